@@ -1,0 +1,1 @@
+"""One node: queues, ARQ, congestion control, routing, policies and its log."""

@@ -1,0 +1,1 @@
+"""The air: gains, fading, SINR, price sums, faults and the slot clock."""

@@ -1,0 +1,65 @@
+"""Mean power gains as a function of trace time, and who is whose neighbour."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadenet_broker import draws
+from fadenet_broker.draws import Floats
+from fadenet_broker.settings import ChannelSettings
+
+NEIGHBOUR_SNR_DB = -10.0
+MIN_DISTANCE_M = 1.0
+
+
+class Terrain(Protocol):
+    """Where the nodes are, or what was measured between them."""
+
+    @property
+    def ids(self) -> tuple[str, ...]: ...
+
+    def positions_m(self, at_s: float) -> Floats:
+        """Shape (N, 3); NaN for a node whose position is not known."""
+
+    def link_gains(self, at_s: float) -> Floats | None:
+        """Shape (N, N), linear, [sender, receiver]; None where positions decide the gains."""
+
+
+class MeanGains:
+    """Path loss and shadowing over a terrain. A node has no gain to itself."""
+
+    def __init__(self, terrain: Terrain, channel: ChannelSettings, seed: int) -> None:
+        self._terrain = terrain
+        self._channel = channel
+        self._shadowing: Floats | float = 1.0
+        if channel.shadowing_db:
+            keys = draws.pair_keys(draws.node_keys(seed, "shadowing", terrain.ids))
+            self._shadowing = 10.0 ** (channel.shadowing_db * draws.normal(keys) / 10.0)
+        self._source: Floats | None = None
+        self._gains: Floats = np.empty((0, 0))
+
+    def at(self, at_s: float) -> Floats:
+        """Shape (N, N), [sender, receiver]. The same read-only array until something changes."""
+        measured = self._terrain.link_gains(at_s)
+        source = self._terrain.positions_m(at_s) if measured is None else measured
+        if self._source is None or not np.array_equal(source, self._source):
+            gains = self._path_gains(source) if measured is None else measured
+            self._gains = gains * self._shadowing
+            np.fill_diagonal(self._gains, 0.0)
+            self._gains.flags.writeable = False
+            self._source = source.copy()
+        return self._gains
+
+    def _path_gains(self, positions_m: Floats) -> Floats:
+        squared_m2 = sum((axis[:, None] - axis[None, :]) ** 2 for axis in positions_m.T)
+        decay = np.maximum(squared_m2, MIN_DISTANCE_M**2) ** (-self._channel.exponent / 2.0)
+        gains: Floats = 10.0 ** (-self._channel.reference_loss_db / 10.0) * decay
+        return gains
+
+
+def neighbour_matrix(gains: Floats, max_power_w: float, noise_w: float) -> NDArray[np.bool_]:
+    """Shape (N, N): true where the mean SNR at full power reaches the threshold both ways."""
+    # The slack keeps a link that a file puts exactly on the threshold from being lost to rounding.
+    heard = gains * max_power_w >= noise_w * 10.0 ** (NEIGHBOUR_SNR_DB / 10.0) * (1.0 - 1e-12)
+    return heard & heard.T

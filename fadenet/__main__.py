@@ -1,0 +1,7 @@
+"""`python -m fadenet` is the `fadenet` command."""
+
+import sys
+
+from fadenet.cli import main
+
+sys.exit(main())

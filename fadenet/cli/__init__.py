@@ -1,0 +1,73 @@
+"""The `fadenet` command. Each subcommand is a module with `add_arguments` and `execute`."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from fadenet.errors import FadenetError, InputError
+from fadenet.version import __version__
+
+COMMANDS = {
+    "run": "emulate a scenario, with one process for each node",
+    "channel": "show the nodes and gains of a scenario or topology file",
+    "optimum": "compute the best flow rates that any algorithm could reach",
+    "figures": "redraw the paper's figures, with their numbers as CSV",
+    "logs": "read the nodes' logs of a run",
+    "check": "verify a run from its files",
+    "report": "write one HTML page on a run, or comparing several",
+    "compose": "write a Docker Compose project for a scenario",
+    "broker": "play the air for nodes that are started elsewhere",
+    "node": "attach one node to a broker",
+    "sweep": "run a grid of settings and seeds on Dask",
+}
+INTERRUPTED_STATUS = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and give its exit status: 0 done, 1 failed, 2 bad input."""
+    # Small matrices gain nothing from BLAS threads, and many nodes would each start their own.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        arguments = _parser(words[0] if words else None).parse_args(words)
+        status: int = arguments.execute(arguments)
+        sys.stdout.flush()
+    except FadenetError as error:
+        print(f"fadenet: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("fadenet: interrupted", file=sys.stderr)
+        return INTERRUPTED_STATUS
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough; keep the exit flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"fadenet: error: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    return status
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fadenet",
+        description="Emulate a fading ad hoc network in which each node knows only what it hears.",
+        epilog="Start with `fadenet run`, which needs no file.",
+    )
+    parser.add_argument("--version", action="version", version=f"fadenet {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        # Only the chosen command is imported, so that none pays for another's libraries.
+        if name == chosen:
+            module = importlib.import_module(f"fadenet.cli.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser

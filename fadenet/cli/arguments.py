@@ -1,0 +1,69 @@
+"""The arguments that several commands share."""
+
+import argparse
+from typing import Any
+
+from fadenet.errors import InputError
+from fadenet.scenario.loading import load_scenario
+from fadenet.scenario.model import Scenario
+from fadenet.scenario.network import Network
+from fadenet.scenario.overrides import parse_assignment
+
+_SHORTCUTS = {"seed": "seed", "slots": "slots", "policy": "policy.name"}
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser, *, for_running: bool) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a scenario, a topology file or a run folder (default: the built-in example)",
+    )
+    parser.add_argument(
+        "--flow",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("SRC", "DST"),
+        help="a flow, in place of the scenario's; may be repeated",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="change a scenario key, as in radio.noise_dbm=-95; may be repeated",
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="the seed of every random draw")
+    if for_running:
+        parser.add_argument("--slots", type=int, metavar="N", help="the number of data slots")
+        parser.add_argument(
+            "--policy",
+            metavar="NAME",
+            help="pricing, paper, full-power, aloha, FILE.py:CLASS or an installed policy",
+        )
+
+
+def add_json_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON value and nothing else")
+
+
+def scenario_from(arguments: argparse.Namespace) -> Scenario:
+    settings: dict[str, Any] = {
+        key: getattr(arguments, flag)
+        for flag, key in _SHORTCUTS.items()
+        if getattr(arguments, flag, None) is not None
+    }
+    settings.update(parse_assignment(text) for text in arguments.set)
+    return load_scenario(arguments.scenario, settings, flows=arguments.flow)
+
+
+def network_from(arguments: argparse.Namespace) -> Network:
+    """The scenario with its topology read. Errors name the scenario file as well as the key."""
+    scenario = scenario_from(arguments)
+    try:
+        return Network(scenario)
+    except InputError as error:
+        if arguments.scenario is None or arguments.scenario in str(error):
+            raise
+        raise InputError(f"{arguments.scenario}: {error}") from None

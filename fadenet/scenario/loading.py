@@ -1,0 +1,77 @@
+"""Reads a scenario from a TOML file, a bare topology file or plain Python values."""
+
+import copy
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from fadenet.errors import InputError
+from fadenet.scenario.model import Scenario
+from fadenet.scenario.overrides import apply_override
+from fadenet.scenario.paths import anchor_paths
+from fadenet.scenario.problems import describe
+
+EXAMPLE = Path(__file__).parent.parent / "examples" / "four-nodes.toml"
+
+ScenarioSource = Scenario | Mapping[str, Any] | str | Path | None
+
+
+def load_scenario(
+    source: ScenarioSource = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    flows: Sequence[tuple[str, str]] = (),
+) -> Scenario:
+    """A checked scenario, with absolute paths.
+
+    `source` is a scenario file, a topology file, a run folder, a dict shaped like the TOML, a
+    `Scenario`, or None for the built-in example. `settings` changes dotted keys, as in
+    `{"radio.noise_dbm": -95}`. `flows`, if given, replaces the flows with these pairs of ids.
+    """
+    if isinstance(source, Scenario):
+        tables, origin = scenario_tables(source), "scenario"
+    elif isinstance(source, Mapping):
+        tables, origin = _as_toml_values(source), "scenario"
+    else:
+        path = EXAMPLE if source is None else Path(source)
+        if path.is_dir():
+            path /= "scenario.toml"
+        tables, origin = _read_tables(path), str(path)
+        anchor_paths(tables, path.parent)
+    if flows:
+        tables["flows"] = [{"source": pair[0], "destination": pair[1]} for pair in flows]
+    for key, value in (settings or {}).items():
+        apply_override(tables, key, _as_toml_values(value))
+    anchor_paths(tables, Path.cwd())
+    try:
+        return Scenario.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(f"{origin}: {describe(error, Scenario)}") from None
+
+
+def scenario_tables(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as TOML-shaped values, with its defaults written out."""
+    return scenario.model_dump(by_alias=True, exclude_none=True)
+
+
+def _as_toml_values(value: Any) -> Any:
+    """Scripts hand in tuples, paths and numpy values where TOML has lists, text and numbers."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml_values(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() != ".toml":
+        return {"topology": {"file": path.name}}
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,158 @@
+"""What a scenario holds. Units are in the key names."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, JsonValue, model_validator
+
+from fadenet.topology.settings import TopologySettings
+from fadenet.units import dbm_to_w
+from fadenet_broker.fault_settings import Fault
+from fadenet_broker.settings import ChannelSettings, SignallingSettings
+from fadenet_protocol import limits
+from fadenet_protocol.base import NodeId, Settings
+
+PowerDbm = Annotated[float, Field(ge=-200, le=100)]
+RateNats = Annotated[float, Field(ge=0.001, le=limits.MAX_RATE_NATS)]
+Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
+DEFAULT_POWER_SPAN_DB = 40.0
+
+
+class RadioSettings(Settings):
+    """The radio that every node has."""
+
+    max_power_dbm: PowerDbm = 20.0
+    min_power_dbm: PowerDbm | None = None
+    noise_dbm: PowerDbm = -90.0
+    rates_nats: list[RateNats] = Field(
+        [0.4, 0.8, 1.2, 1.6, 2.0], min_length=1, max_length=limits.MAX_RATES
+    )
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        if self.min_power_dbm is not None and self.min_power_dbm > self.max_power_dbm:
+            raise ValueError(
+                f"min_power_dbm ({self.min_power_dbm:g}) is above "
+                f"max_power_dbm ({self.max_power_dbm:g})"
+            )
+        return self
+
+    @property
+    def max_power_w(self) -> float:
+        return dbm_to_w(self.max_power_dbm)
+
+    @property
+    def min_power_w(self) -> float:
+        if self.min_power_dbm is None:
+            return dbm_to_w(self.max_power_dbm - DEFAULT_POWER_SPAN_DB)
+        return dbm_to_w(self.min_power_dbm)
+
+    @property
+    def noise_w(self) -> float:
+        return dbm_to_w(self.noise_dbm)
+
+
+class PolicySettings(Settings):
+    """A policy's name. Every other key is an option, which the policy itself checks."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue]
+
+    name: str = Field("pricing", min_length=1)
+
+    @property
+    def options(self) -> dict[str, JsonValue]:
+        return dict(self.__pydantic_extra__)
+
+
+class ArqSettings(Settings):
+    keep_probability: float = Field(1.0, ge=0, le=1)
+
+
+class LogSettings(Settings):
+    detail: Literal["off", "frames", "rounds"] = "frames"
+
+
+class LaunchSettings(Settings):
+    """Wall-clock deadlines, and the nodes that are the user's own programs."""
+
+    start_timeout_s: float = Field(60.0, gt=0, le=1e6)
+    reply_timeout_s: float = Field(20.0, gt=0, le=1e6)
+    on_node_failure: Literal["stop", "continue"] = "stop"
+    commands: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+
+
+class InlineNode(Settings):
+    id: NodeId
+    position_m: list[Coordinate] = Field(min_length=2, max_length=3)
+    command: list[str] | None = Field(None, min_length=1)
+
+
+class Flow(Settings):
+    """Elastic, with an α-fair utility, unless it has a `rate_nats_per_slot`."""
+
+    source: NodeId
+    destination: NodeId
+    weight: float = Field(1.0, ge=1e-12, le=1e12)
+    alpha: float = Field(1.0, ge=0.05, le=20)
+    rate_nats_per_slot: float | None = Field(None, ge=0, le=1_000)
+    arrivals: Literal["fixed", "poisson"] = "fixed"
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.source == self.destination:
+            raise ValueError(f"destination is the flow's own source ({self.source!r})")
+        if self.arrivals == "poisson" and self.rate_nats_per_slot is None:
+            raise ValueError("arrivals needs rate_nats_per_slot")
+        return self
+
+
+class Scenario(Settings):
+    """Everything that decides a run. Make one with `load_scenario` or `build_scenario`."""
+
+    format: Literal[1] = 1
+    seed: int = Field(1, ge=0, lt=2**63)
+    slots: int = Field(20_000, ge=1, le=limits.MAX_SLOTS)
+    warmup_slots: int | None = Field(None, ge=0)
+    slot_s: float = Field(0.001, gt=0, le=1e6)
+    frame_slots: int = Field(16, ge=1, le=limits.MAX_FRAME_SLOTS)
+    radio: RadioSettings = RadioSettings()
+    channel: ChannelSettings = ChannelSettings()
+    signalling: SignallingSettings = SignallingSettings()
+    policy: PolicySettings = PolicySettings()
+    arq: ArqSettings = ArqSettings()
+    log: LogSettings = LogSettings()
+    launch: LaunchSettings = LaunchSettings()
+    topology: TopologySettings | None = None
+    nodes: list[InlineNode] = Field([], max_length=limits.MAX_NODES)
+    flows: list[Flow] = Field([], max_length=limits.MAX_FLOWS)
+    faults: list[Fault] = Field([], max_length=limits.MAX_FAULTS)
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if (self.topology is None) == (not self.nodes):
+            raise ValueError("give either [topology] or [[nodes]], and not both")
+        if self.first_measured_slot >= self.slots:
+            raise ValueError(
+                f"warmup_slots ({self.warmup_slots}) must be less than slots ({self.slots})"
+            )
+        seen: set[str] = set()
+        for index, node in enumerate(self.nodes):
+            if node.id in seen:
+                raise ValueError(f"nodes[{index}].id: {node.id!r} is repeated")
+            seen.add(node.id)
+        return self
+
+    @property
+    def first_measured_slot(self) -> int:
+        return self.slots // 2 if self.warmup_slots is None else self.warmup_slots
+
+    @property
+    def start_s(self) -> float:
+        """The trace time of slot 0."""
+        return self.topology.start_s if self.topology else 0.0
+
+    @property
+    def node_commands(self) -> dict[str, list[str]]:
+        """The command of each node that is the user's own program."""
+        inline = {node.id: node.command for node in self.nodes if node.command}
+        return inline | self.launch.commands

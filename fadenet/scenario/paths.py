@@ -1,0 +1,36 @@
+"""The keys of a scenario that name files."""
+
+from pathlib import Path
+from typing import Any
+
+
+def split_policy_file(name: str) -> tuple[Path, str] | None:
+    """The file and class of a name like `mine.py:Mine`; None for any other name."""
+    file, colon, class_name = name.rpartition(":")
+    return (Path(file), class_name) if colon and file.endswith(".py") else None
+
+
+def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
+    """Make relative paths absolute, in place. What is malformed is left for the model to name."""
+    folder = folder.absolute()
+    topology, policy = tables.get("topology"), tables.get("policy")
+    if isinstance(topology, dict) and isinstance(topology.get("file"), str):
+        topology["file"] = str(folder / topology["file"])
+    name = policy.get("name") if isinstance(policy, dict) else None
+    if isinstance(name, str) and (parts := split_policy_file(name)):
+        tables["policy"]["name"] = f"{folder / parts[0]}:{parts[1]}"
+    for command in node_commands(tables):
+        for position, word in enumerate(command):
+            if isinstance(word, str) and word.startswith(("./", "../")):
+                command[position] = str(folder / word)
+
+
+def node_commands(tables: dict[str, Any]) -> list[list[Any]]:
+    """The command lists themselves, so that the paths in them can be changed in place."""
+    nodes, launch = tables.get("nodes"), tables.get("launch")
+    commands: list[Any] = []
+    if isinstance(nodes, list):
+        commands += [node.get("command") for node in nodes if isinstance(node, dict)]
+    if isinstance(launch, dict) and isinstance(launch.get("commands"), dict):
+        commands += launch["commands"].values()
+    return [command for command in commands if isinstance(command, list)]

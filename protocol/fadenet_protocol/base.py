@@ -1,0 +1,31 @@
+"""The checked base class and the field types that messages and settings share."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+UNITS_PER_NAT = 1_000_000
+"""Data is counted in whole micro-nats, so that the ledger balances exactly."""
+
+MAX_ID_LENGTH = 64
+
+
+class Checked(BaseModel):
+    """Refuses unknown keys, NaN and infinity. Config does not reach nested models by itself."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Settings(Checked):
+    """A table that a person wrote: `true` is not a number, and "5" is not 5."""
+
+    model_config = ConfigDict(strict=True)
+
+
+def _integer_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+NodeId = Annotated[
+    str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_integer_as_text)
+]

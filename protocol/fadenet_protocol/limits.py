@@ -1,0 +1,15 @@
+"""Bounds that lie well above real use. Whatever passes one is refused."""
+
+MAX_NODES = 1_000
+MAX_FLOWS = 10_000
+MAX_FAULTS = 10_000
+MAX_SLOTS = 10**10
+MAX_RATES = 64
+MAX_RATE_NATS = 30.0
+MAX_FRAME_SLOTS = 1_024
+MAX_ROUNDS = 256
+MAX_FADES = 64
+MAX_SYMBOLS = 256
+MAX_BATCH_BYTES = 4 * 2**20
+MAX_NOTE_BYTES = 2**12
+MAX_NOTES_PER_TURN = 1_024
