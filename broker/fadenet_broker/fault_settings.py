@@ -10,7 +10,7 @@ from fadenet_protocol.base import NodeId, Settings
 class Window(Settings):
     """Holds from `start_slot` up to, but not in, `end_slot`."""
 
-    start_slot: int = Field(0, ge=0)
+    start_slot: int = Field(default=0, ge=0)
     end_slot: int | None = None
 
     @model_validator(mode="after")
@@ -34,10 +34,10 @@ class MessageFault(Window):
     message: Literal["ack", "nak", "backlog", "interference", "price", "pilot", "note", "any"] = (
         "any"
     )
-    probability: float = Field(1.0, ge=0, le=1)
-    sender: NodeId | None = Field(None, alias="from")
-    receiver: NodeId | None = Field(None, alias="to")
-    delay_slots: int = Field(1, ge=1, le=100_000)
+    probability: float = Field(default=1.0, ge=0, le=1)
+    sender: NodeId | None = Field(default=None, alias="from")
+    receiver: NodeId | None = Field(default=None, alias="to")
+    delay_slots: int = Field(default=1, ge=1, le=100_000)
 
 
 class Outage(Window):
@@ -52,7 +52,7 @@ class Partition(Window):
 
     kind: Literal["partition"]
     node: NodeId | None = None
-    nodes: list[NodeId] = []
+    nodes: list[NodeId] = Field(default=[])
 
     @model_validator(mode="after")
     def _names_a_side(self) -> Self:
@@ -71,7 +71,7 @@ class Lie(Window):
     kind: Literal["lie"]
     node: NodeId
     message: Literal["backlog", "price"] = "backlog"
-    factor: float = Field(10.0, ge=0, le=1e6)
+    factor: float = Field(default=10.0, ge=0, le=1e6)
 
 
 class Jam(Window):
@@ -79,7 +79,7 @@ class Jam(Window):
 
     kind: Literal["jam"]
     node: NodeId
-    power_dbm: float | None = Field(None, ge=-200, le=100)
+    power_dbm: float | None = Field(default=None, ge=-200, le=100)
 
 
 Fault = Annotated[MessageFault | Outage | Partition | Lie | Jam, Field(discriminator="kind")]

@@ -62,4 +62,5 @@ def neighbour_matrix(gains: Floats, max_power_w: float, noise_w: float) -> NDArr
     """Shape (N, N): true where the mean SNR at full power reaches the threshold both ways."""
     # The slack keeps a link that a file puts exactly on the threshold from being lost to rounding.
     heard = gains * max_power_w >= noise_w * 10.0 ** (NEIGHBOUR_SNR_DB / 10.0) * (1.0 - 1e-12)
-    return heard & heard.T
+    both_ways: NDArray[np.bool_] = heard & heard.T
+    return both_ways

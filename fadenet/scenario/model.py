@@ -24,7 +24,7 @@ class RadioSettings(Settings):
     min_power_dbm: PowerDbm | None = None
     noise_dbm: PowerDbm = -90.0
     rates_nats: list[RateNats] = Field(
-        [0.4, 0.8, 1.2, 1.6, 2.0], min_length=1, max_length=limits.MAX_RATES
+        default=[0.4, 0.8, 1.2, 1.6, 2.0], min_length=1, max_length=limits.MAX_RATES
     )
 
     @model_validator(mode="after")
@@ -55,9 +55,9 @@ class PolicySettings(Settings):
     """A policy's name. Every other key is an option, which the policy itself checks."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, JsonValue]
+    __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
 
-    name: str = Field("pricing", min_length=1)
+    name: str = Field(default="pricing", min_length=1)
 
     @property
     def options(self) -> dict[str, JsonValue]:
@@ -65,7 +65,7 @@ class PolicySettings(Settings):
 
 
 class ArqSettings(Settings):
-    keep_probability: float = Field(1.0, ge=0, le=1)
+    keep_probability: float = Field(default=1.0, ge=0, le=1)
 
 
 class LogSettings(Settings):
@@ -75,16 +75,16 @@ class LogSettings(Settings):
 class LaunchSettings(Settings):
     """Wall-clock deadlines, and the nodes that are the user's own programs."""
 
-    start_timeout_s: float = Field(60.0, gt=0, le=1e6)
-    reply_timeout_s: float = Field(20.0, gt=0, le=1e6)
+    start_timeout_s: float = Field(default=60.0, gt=0, le=1e6)
+    reply_timeout_s: float = Field(default=20.0, gt=0, le=1e6)
     on_node_failure: Literal["stop", "continue"] = "stop"
-    commands: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    commands: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default={})
 
 
 class InlineNode(Settings):
     id: NodeId
     position_m: list[Coordinate] = Field(min_length=2, max_length=3)
-    command: list[str] | None = Field(None, min_length=1)
+    command: list[str] | None = Field(default=None, min_length=1)
 
 
 class Flow(Settings):
@@ -92,9 +92,9 @@ class Flow(Settings):
 
     source: NodeId
     destination: NodeId
-    weight: float = Field(1.0, ge=1e-12, le=1e12)
-    alpha: float = Field(1.0, ge=0.05, le=20)
-    rate_nats_per_slot: float | None = Field(None, ge=0, le=1_000)
+    weight: float = Field(default=1.0, ge=1e-12, le=1e12)
+    alpha: float = Field(default=1.0, ge=0.05, le=20)
+    rate_nats_per_slot: float | None = Field(default=None, ge=0, le=1_000)
     arrivals: Literal["fixed", "poisson"] = "fixed"
 
     @model_validator(mode="after")
@@ -110,11 +110,11 @@ class Scenario(Settings):
     """Everything that decides a run. Make one with `load_scenario` or `build_scenario`."""
 
     format: Literal[1] = 1
-    seed: int = Field(1, ge=0, lt=2**63)
-    slots: int = Field(20_000, ge=1, le=limits.MAX_SLOTS)
-    warmup_slots: int | None = Field(None, ge=0)
-    slot_s: float = Field(0.001, gt=0, le=1e6)
-    frame_slots: int = Field(16, ge=1, le=limits.MAX_FRAME_SLOTS)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    slots: int = Field(default=20_000, ge=1, le=limits.MAX_SLOTS)
+    warmup_slots: int | None = Field(default=None, ge=0)
+    slot_s: float = Field(default=0.001, gt=0, le=1e6)
+    frame_slots: int = Field(default=16, ge=1, le=limits.MAX_FRAME_SLOTS)
     radio: RadioSettings = RadioSettings()
     channel: ChannelSettings = ChannelSettings()
     signalling: SignallingSettings = SignallingSettings()
@@ -123,9 +123,9 @@ class Scenario(Settings):
     log: LogSettings = LogSettings()
     launch: LaunchSettings = LaunchSettings()
     topology: TopologySettings | None = None
-    nodes: list[InlineNode] = Field([], max_length=limits.MAX_NODES)
-    flows: list[Flow] = Field([], max_length=limits.MAX_FLOWS)
-    faults: list[Fault] = Field([], max_length=limits.MAX_FAULTS)
+    nodes: list[InlineNode] = Field(default=[], max_length=limits.MAX_NODES)
+    flows: list[Flow] = Field(default=[], max_length=limits.MAX_FLOWS)
+    faults: list[Fault] = Field(default=[], max_length=limits.MAX_FAULTS)
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

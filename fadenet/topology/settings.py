@@ -11,6 +11,6 @@ class TopologySettings(Settings):
     file: str | None = None
     format: str | None = None
     nodes: list[NodeId] | None = None
-    start_s: float = Field(0.0, ge=0)
+    start_s: float = Field(default=0.0, ge=0)
     tx_power_dbm: float | None = None
     k7_channel: int | None = None
