@@ -1,16 +1,99 @@
 """The `[topology]` table of a scenario."""
 
-from pydantic import Field
+import io
+from typing import Annotated, Literal, Self
 
+from pydantic import Field, field_validator, model_validator
+
+from fadenet.topology import limits
 from fadenet_protocol.base import NodeId, Settings
+from fadenet_protocol.limits import MAX_NODES
+
+Format = Literal["ns2", "bonnmotion", "positions", "links", "k7", "eel"]
+Length = Annotated[float, Field(gt=0, le=1e9)]
+Speed = Annotated[float, Field(gt=0, le=1e6)]
+
+_TABLE_KEYS = {"columns", "decimal_mark", "date_order"}
+_FILE_KEYS = {"format", "encoding"}
+_MOTION_KEYS = {"motion", "min_speed_m_per_s", "max_speed_m_per_s", "pause_s"}
+_OWN_KEYS: dict[str, set[str]] = {
+    "ns2": _FILE_KEYS,
+    "bonnmotion": _FILE_KEYS | {"dimensions"},
+    "positions": _FILE_KEYS | _TABLE_KEYS,
+    "links": _FILE_KEYS | _TABLE_KEYS | {"tx_power_dbm"},
+    "k7": _FILE_KEYS | _TABLE_KEYS | {"tx_power_dbm", "k7_channel"},
+    "eel": _FILE_KEYS,
+    "line": _MOTION_KEYS | {"count", "spacing_m"},
+    "grid": _MOTION_KEYS | {"count", "spacing_m", "nodes_per_row"},
+    "random": _MOTION_KEYS | {"count", "area_m"},
+}
 
 
 class TopologySettings(Settings):
-    """A topology file and how to read it."""
+    """A topology file and how to read it, or a layout to generate."""
 
-    file: str | None = None
-    format: str | None = None
-    nodes: list[NodeId] | None = None
-    start_s: float = Field(default=0.0, ge=0)
-    tx_power_dbm: float | None = None
-    k7_channel: int | None = None
+    nodes: list[NodeId] | None = Field(default=None, min_length=1, max_length=MAX_NODES)
+    start_s: float = Field(default=0.0, ge=0, le=limits.MAX_MAGNITUDE)
+
+    file: str | None = Field(default=None, min_length=1)
+    format: Format | None = None
+    encoding: str | None = None
+    dimensions: Literal[2, 3] | None = None
+    columns: list[str] | None = Field(default=None, min_length=2, max_length=limits.MAX_COLUMNS)
+    decimal_mark: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    tx_power_dbm: float | None = Field(default=None, ge=-200, le=100)
+    k7_channel: int | None = Field(default=None, ge=0, le=10**9)
+
+    layout: Literal["line", "grid", "random"] | None = None
+    count: int | None = Field(default=None, ge=1, le=MAX_NODES)
+    spacing_m: Length | None = None
+    nodes_per_row: int | None = Field(default=None, ge=1, le=MAX_NODES)
+    area_m: list[Length] | None = Field(default=None, min_length=2, max_length=2)
+    motion: Literal["random-waypoint"] | None = None
+    min_speed_m_per_s: Speed | None = None
+    max_speed_m_per_s: Speed | None = None
+    pause_s: float | None = Field(default=None, ge=0, le=1e9)
+
+    def keys_foreign_to(self, kind: str) -> list[str]:
+        """The keys that are set, but mean nothing for this file format or layout."""
+        foreign = set().union(*_OWN_KEYS.values()) - _OWN_KEYS[kind]
+        return sorted(key for key in foreign if getattr(self, key) is not None)
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_text_encoding(cls, name: str | None) -> str | None:
+        try:
+            io.TextIOWrapper(io.BytesIO(), name or "utf-8").read()
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is no known encoding; try cp1250 or shift_jis") from None
+        return name
+
+    @field_validator("nodes")
+    @classmethod
+    def _are_distinct(cls, nodes: list[str] | None) -> list[str] | None:
+        for place, node in enumerate(nodes or []):
+            if nodes and nodes.index(node) != place:
+                raise ValueError(f"{node!r} is repeated")
+        return nodes
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if (self.file is None) == (self.layout is None):
+            raise ValueError("give either file or layout, and not both")
+        if self.layout is None:
+            for key in self.keys_foreign_to("k7"):
+                if key != "dimensions":
+                    raise ValueError(f"{key} belongs to a layout, not to a file")
+            return self
+        for key in self.keys_foreign_to(self.layout):
+            raise ValueError(f"{key} does not apply to the {self.layout} layout")
+        for key in ("count", "area_m" if self.layout == "random" else "spacing_m"):
+            if getattr(self, key) is None:
+                raise ValueError(f"the {self.layout} layout needs {key}")
+        for key in sorted(_MOTION_KEYS):
+            if self.motion is None and getattr(self, key) is not None:
+                raise ValueError(f'{key} needs motion = "random-waypoint"')
+        if (self.min_speed_m_per_s or 0.0) > (self.max_speed_m_per_s or float("inf")):
+            raise ValueError("min_speed_m_per_s is above max_speed_m_per_s")
+        return self

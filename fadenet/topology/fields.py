@@ -1,0 +1,92 @@
+"""Checks on the ids and numbers in a file, shared by all readers."""
+
+import unicodedata
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+
+from fadenet.topology import limits
+from fadenet.topology.base import Floats
+from fadenet.topology.text import TextFile, quoted
+from fadenet_protocol.base import MAX_ID_LENGTH
+
+
+class FieldError(ValueError):
+    """Part of a line is wrong. The reader that catches it adds the file and the line."""
+
+
+def number(text: str, meaning: str, bound: float = limits.MAX_MAGNITUDE) -> float:
+    """A finite number of at most `bound` in size."""
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise FieldError(f"{meaning} should be a number, not {quoted(text)}") from None
+    if not abs(value) <= bound or "_" in text:
+        raise FieldError(f"{meaning} should be a number within ±{bound:g}, not {quoted(text)}")
+    return value
+
+
+def linear_gain(gain_db: float) -> float:
+    if gain_db > limits.MAX_GAIN_DB:
+        raise FieldError(f"a gain of {gain_db:g} dB is above the limit of {limits.MAX_GAIN_DB:g}")
+    return float(10.0 ** (gain_db / 10.0))
+
+
+class NodeIndex(dict[str, int]):
+    """Numbers the ids of a file as they are first looked up."""
+
+    def __init__(self) -> None:
+        self.ids: list[str] = []
+
+    def __missing__(self, text: str) -> int:
+        # macOS writes é as two characters; a keyboard writes one.
+        node = unicodedata.normalize("NFC", text) if len(text) <= 4 * MAX_ID_LENGTH else text
+        if not 0 < len(node) <= MAX_ID_LENGTH:
+            raise FieldError(f"an id has 1 to {MAX_ID_LENGTH} characters, unlike {quoted(node)}")
+        if any(unicodedata.category(character) == "Cc" for character in node):
+            raise FieldError(f"the id {quoted(node)} has a control character")
+        if node not in self:
+            if len(self.ids) == limits.MAX_FILE_NODES:
+                raise FieldError(f"more than the limit of {limits.MAX_FILE_NODES:,} ids in a file")
+            self[node] = len(self.ids)
+            self.ids.append(node)
+        self[text] = self[node]
+        return self[node]
+
+
+class Records:
+    """A growing table of numbers, at eight bytes each."""
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._values = array("d")
+
+    def __len__(self) -> int:
+        return len(self._values) // self._width
+
+    def add(self, values: Iterable[float]) -> None:
+        """One row, or several end to end."""
+        self._values.extend(values)
+
+    def table(self) -> Floats:
+        """Shape (rows, width). Nothing can be added afterwards."""
+        return np.frombuffer(self._values).reshape(-1, self._width)
+
+
+class Skipped:
+    """Counts lines of one kind, so that a single notice covers them all."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._first_line = 0
+
+    def add(self, line: int) -> None:
+        self._count += 1
+        self._first_line = self._first_line or line
+
+    def report(self, file: TextFile, what: str) -> None:
+        if self._count == 1:
+            file.notice(f"{what} (line {self._first_line})")
+        elif self._count:
+            file.notice(f"{what} ({self._count:,} lines, from line {self._first_line})")

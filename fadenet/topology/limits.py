@@ -1,0 +1,15 @@
+"""Bounds on input files. They lie well above real use, and whatever passes one is refused."""
+
+MIB = 2**20
+
+MAX_TRACE_BYTES = 512 * MIB
+MAX_SCENARIO_BYTES = 4 * MIB
+MAX_LINES = 20_000_000
+MAX_LINE_CHARACTERS = 8 * MIB
+MAX_NESTING = 32
+MAX_COLUMNS = 1_000
+MAX_FILE_NODES = 1_000_000
+MAX_GENERATED_WAYPOINTS = 5_000_000
+MAX_MAGNITUDE = 1e12
+"""Of a time in seconds, a coordinate in metres or a speed."""
+MAX_GAIN_DB = 200.0

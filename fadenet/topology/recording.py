@@ -1,0 +1,54 @@
+"""What a reader finds in a file, and the topology that plays it back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadenet.topology.base import Floats, Topology
+from fadenet.topology.links import LinkChanges, LinkHistory
+from fadenet.topology.motion import Motion, Waypoints
+
+_NO_WAYPOINTS = Waypoints(np.empty(0, np.int64), np.empty(0), np.empty((0, 3)))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Its size is linear in the file's: nothing has shape (N, N) until the subset is taken."""
+
+    ids: Sequence[str]
+    waypoints: Waypoints = _NO_WAYPOINTS
+    links: LinkChanges | None = None
+
+    def select(self, ids: Sequence[str]) -> "Recording":
+        """These nodes alone, in this order."""
+        places = {node: place for place, node in enumerate(ids)}
+        new_index = np.array([places.get(node, -1) for node in self.ids], dtype=np.int64)
+        links = self.links.renumbered(new_index) if self.links else None
+        return Recording(ids, self.waypoints.renumbered(new_index), links)
+
+    def in_numeric_order(self) -> "Recording":
+        """Whole numbers by their value, then other ids alphabetically."""
+        return self.select(
+            sorted(self.ids, key=lambda id: (0, int(id), id) if id.isdecimal() else (1, 0, id))
+        )
+
+
+class Playback(Topology):
+    """A recording as a function of time."""
+
+    def __init__(self, recording: Recording, format: str, notices: Sequence[str] = ()) -> None:
+        self.ids = tuple(recording.ids)
+        self.format = format
+        self.notices = tuple(notices)
+        self._motion = Motion(recording.waypoints, len(self.ids))
+        self._links = LinkHistory(recording.links, len(self.ids)) if recording.links else None
+        self.duration_s = max(
+            self._motion.last_change_s, self._links.last_change_s if self._links else 0.0
+        )
+
+    def positions_m(self, at_s: float) -> Floats:
+        return self._motion.at(at_s)
+
+    def link_gains(self, at_s: float) -> Floats | None:
+        return self._links.at(at_s) if self._links else None

@@ -1,0 +1,186 @@
+"""The one place where bytes become lines: gzip, encodings, line ends and the limits on size."""
+
+import codecs
+import gzip
+import io
+import stat
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from fadenet.errors import InputError
+from fadenet.topology import limits
+
+Line = tuple[int, str]
+"""A line's number, from 1, and its text."""
+
+_GZIP_MARK = b"\x1f\x8b"
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_CONTAINERS = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
+    _GZIP_MARK: "gzipped twice; unpack it once",
+}
+_WINDOWS_WESTERN = "cp1252"
+# Byte-order marks turn up inside joined files, and DOS programs end a file with Ctrl-Z.
+_INVISIBLE = "\ufeff\u200b\x1a"
+
+
+class TextFile:
+    """A text file, plain or gzipped, that can be read many times without being held in memory."""
+
+    def __init__(
+        self, path: Path, encoding: str | None = None, max_bytes: int = limits.MAX_TRACE_BYTES
+    ) -> None:
+        self.path = path
+        self.notices: list[str] = []
+        head = self._head()
+        declared = _marked_encoding(head) or encoding or _unmarked_utf16(head)
+        self.size_bytes = self._measure(max_bytes)
+        self.encoding = declared or "utf-8"
+        bad_line = self._first_undecodable_line()
+        self.encoding_is_guessed = bad_line is not None and not declared
+        if self.encoding_is_guessed:
+            self.encoding = _WINDOWS_WESTERN
+            bad_line = self._first_undecodable_line()
+        if bad_line is not None:
+            tried = self.encoding if declared else "UTF-8 or Windows-1252"
+            raise self.error(
+                f"this is not {tried} text; save it as UTF-8, or name the code page of a "
+                "topology file in topology.encoding",
+                bad_line,
+            )
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        place = f"{self.path}, line {line}" if line else str(self.path)
+        return InputError(f"{place}: {message}")
+
+    def notice(self, message: str) -> None:
+        text = f"{self.path.name}: {message}"
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def text(self) -> str:
+        """The whole file, with \\n for every kind of line end."""
+        with self._decoded() as stream:
+            return stream.read().strip(_INVISIBLE)
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that are not blank, without their line ends."""
+        with self._decoded() as stream:
+            read = partial(stream.readline, limits.MAX_LINE_CHARACTERS + 1)
+            for number, line in enumerate(iter(read, ""), start=1):
+                if line.isspace():
+                    continue
+                line = line.rstrip("\n")
+                if len(line) > limits.MAX_LINE_CHARACTERS:
+                    raise self.error(
+                        f"longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters",
+                        number,
+                    )
+                if (line := line.strip(_INVISIBLE)) and not line.isspace():
+                    yield number, line
+
+    def _head(self) -> bytes:
+        with self._unpacked() as stream:
+            head = stream.read(4_096)
+        for mark, description in _OTHER_CONTAINERS.items():
+            if head.startswith(mark):
+                raise self.error(f"this is {description}")
+        return head
+
+    def _measure(self, max_bytes: int) -> int:
+        """Unpacking alone is fast, so a file that is too large is refused before any parsing."""
+        size = 0
+        with self._unpacked() as stream:
+            while size <= max_bytes and (block := stream.read(limits.MIB)):
+                size += len(block)
+        if size > max_bytes:
+            raise self.error(f"larger than the limit of {max_bytes // limits.MIB} MB, unpacked")
+        return size
+
+    def _first_undecodable_line(self) -> int | None:
+        decoder = io.IncrementalNewlineDecoder(None, translate=True)
+        characters = codecs.getincrementaldecoder(self.encoding)()
+        line = 1
+        with self._unpacked() as stream:
+            while True:
+                block = stream.read(limits.MIB)
+                try:
+                    text = decoder.decode(characters.decode(block, final=not block))
+                except UnicodeDecodeError as error:
+                    return line + error.object.count(b"\n", 0, error.start)
+                except UnicodeError:
+                    return line
+                if "\0" in text:
+                    line += text.count("\n", 0, text.index("\0"))
+                    raise self.error("this is binary data, not text", line)
+                line += text.count("\n")
+                if line > limits.MAX_LINES + 1:
+                    raise self.error(f"longer than the limit of {limits.MAX_LINES:,} lines")
+                if not block:
+                    return None
+
+    @contextmanager
+    def _decoded(self) -> Iterator[io.TextIOWrapper]:
+        with self._unpacked() as stream, io.TextIOWrapper(stream, self.encoding) as text:
+            yield text
+
+    @contextmanager
+    def _unpacked(self) -> Iterator[BinaryIO]:
+        if problem := why_unreadable(self.path):
+            raise self.error(problem)
+        try:
+            with self.path.open("rb") as stream:
+                is_packed = stream.read(len(_GZIP_MARK)) == _GZIP_MARK
+                stream.seek(0)
+                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise self.error(f"the gzip data is damaged or cut short ({error})") from None
+        except OSError as error:
+            raise self.error(error.strerror or str(error)) from None
+
+
+def why_unreadable(path: Path) -> str | None:
+    """None for an ordinary file. A pipe could be read only once, and a device may never end."""
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        return "no such file"
+    except OSError as error:
+        return error.strerror
+    except ValueError:
+        return "this is not a possible file name"
+    if stat.S_ISDIR(mode):
+        return "this is a folder, not a file"
+    return None if stat.S_ISREG(mode) else "this is a pipe or device; save the data in a file"
+
+
+def quoted(text: str) -> str:
+    """A piece of a user's file, made short and safe for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Digits and Latin letters in UTF-16 leave every second byte zero."""
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
