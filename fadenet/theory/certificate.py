@@ -1,0 +1,84 @@
+"""A limit that no flow rates can pass, from the master's prices and a ceiling on their worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadenet.theory.branch_and_bound import BranchAndBound
+from fadenet.theory.closed_forms import Floats
+from fadenet.theory.column_generation import ColumnGeneration
+from fadenet.theory.master import link_weights
+from fadenet.theory.medium import Integers, Medium
+from fadenet.theory.weighted_links import WeightedLinks
+
+CERTIFIED_GAP = 0.01
+"""An answer is certified when it is proven to be this close to the best."""
+AIMED_GAP = 0.001
+LARGEST_GROUP = 10
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class PriceLimit:
+    """All flow rates x in the capacity region have prices · x ≤ budget."""
+
+    prices: Floats
+    budget: float
+
+
+def prove_limit(search: ColumnGeneration) -> PriceLimit:
+    """Tighten the limit until time is up. A better schedule met on the way goes to the search."""
+    master, effort = search.master, search.effort
+    while True:
+        prices = master.prices
+        weights = link_weights(prices)
+        groups = [
+            _group_proof(search, weights, senders) for senders in _groups(master.medium, weights)
+        ]
+        known = sum(group.value for group in groups)
+        improved = False
+        while effort.used < 1 and (unfinished := [g for g in groups if not g.finished]):
+            max(unfinished, key=lambda group: group.bound - group.value).refine()
+            excess = sum(group.bound for group in groups) / max(master.time_price, 1e-12) - 1
+            effort.report(f"bounding: no schedule is more than {excess:.1%} better")
+            improved = len(groups) == 1 and groups[0].value > known * (1 + AIMED_GAP)
+            if improved and effort.used < 0.7:
+                break
+        if not (improved and effort.used < 0.7):
+            budget = sum(group.bound for group in groups) * (1 + ROUNDING)
+            return PriceLimit(prices[master.commodities, master.sources], budget)
+        search.offer(groups[0].links.schedules(groups[0].powers[None]))
+        search.improve(until_used=0.8)
+
+
+def _group_proof(search: ColumnGeneration, weights: Floats, senders: Integers) -> BranchAndBound:
+    own_weights = np.zeros_like(weights)
+    own_weights[senders] = weights[senders]
+    known = [schedule.value(own_weights) for _, schedule in search.master.time_shares()]
+    links = WeightedLinks.of(search.master.medium, own_weights)
+    return BranchAndBound(links, AIMED_GAP, max(known, default=0.0))
+
+
+def _groups(medium: Medium, weights: Floats) -> list[Integers]:
+    """Senders in groups small enough to bound, with those that harm each other most together.
+
+    Leaving out the interference between groups can only raise the sum, so the bound stays valid.
+    """
+    links = WeightedLinks.of(medium, weights, most_links=1)
+    size = len(links.senders)
+    if not size:
+        return []
+    value = (weights * medium.lone_goodputs).max(axis=1)[links.senders]
+    harm = value[:, None] * links.coupling[:, 0] / (1 + links.coupling[:, 0])
+    between = harm + harm.T
+    group_of, sizes = np.arange(size), np.ones(size)
+    while True:
+        fits = (sizes[:, None] + sizes <= LARGEST_GROUP) & np.triu(np.outer(sizes, sizes) > 0, 1)
+        if not fits.any():
+            return [links.senders[group_of == group] for group in np.flatnonzero(sizes)]
+        mean_harm = np.where(fits, between / np.maximum(np.outer(sizes, sizes), 1), -1.0)
+        kept, merged = divmod(int(mean_harm.argmax()), size)
+        between[kept] += between[merged]
+        between[:, kept] += between[:, merged]
+        sizes[kept], sizes[merged] = sizes[kept] + sizes[merged], 0
+        group_of[group_of == merged] = kept

@@ -1,0 +1,63 @@
+"""Alternates between the master program and the search for schedules that its prices favour."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fadenet.theory.closed_forms import Floats
+from fadenet.theory.effort import Effort
+from fadenet.theory.master import Master, link_weights
+from fadenet.theory.medium import Schedule
+from fadenet.theory.objectives import Growth, UtilitySum
+from fadenet.theory.power_search import search_schedules
+
+SMOOTHING = 0.7
+STARTS = 48
+ROUGH_PRECISION = 0.05
+WORTHWHILE_GAIN = 2e-4
+PATIENCE = 6
+"""Searches in a row that may find nothing worthwhile."""
+
+
+class ColumnGeneration:
+    def __init__(self, master: Master, objective: Growth | UtilitySum, effort: Effort) -> None:
+        self.master, self.objective, self.effort = master, objective, effort
+        self._random = np.random.Generator(np.random.PCG64(0))
+
+    def improve(self, until_used: float, enough: Callable[[], bool] = lambda: False) -> bool:
+        """Add schedules until none is found (true), or time is up or there are enough (false)."""
+        self.objective.solve(ROUGH_PRECISION)
+        smoothed: Floats | None = None
+        misses = 0
+        while misses < PATIENCE and self.effort.used < until_used and not enough():
+            # A vertex's prices jump about; their running mean finds schedules that stay useful.
+            prices = self.master.prices / max(self.master.time_price, 1e-12)
+            smoothed = (
+                prices
+                if smoothed is None or misses
+                else SMOOTHING * smoothed + (1 - SMOOTHING) * prices
+            )
+            known = [schedule for _, schedule in self.master.time_shares()]
+            found = search_schedules(
+                self.master.medium, link_weights(smoothed), known, STARTS, self._random
+            )
+            gain = self.offer(found)
+            misses = 0 if gain > WORTHWHILE_GAIN else misses + 1
+            self.effort.report(f"searching: the last schedule found was {max(gain, 0):.2%} better")
+        self.objective.solve()
+        return misses >= PATIENCE
+
+    def offer(self, schedules: list[Schedule]) -> float:
+        """Add those that beat the schedules in use, and say by what fraction the best one did."""
+        weights = link_weights(self.master.prices) / max(self.master.time_price, 1e-12)
+        best_by_links: dict[bytes, tuple[float, Schedule]] = {}
+        for schedule in schedules:
+            gain = schedule.value(weights) - 1
+            links = schedule.senders.tobytes() + schedule.receivers.tobytes()
+            if gain > best_by_links.get(links, (WORTHWHILE_GAIN / 4,))[0]:
+                best_by_links[links] = gain, schedule
+        for _, schedule in best_by_links.values():
+            self.master.add_schedule(schedule)
+        if best_by_links:
+            self.objective.solve(ROUGH_PRECISION)
+        return max((gain for gain, _ in best_by_links.values()), default=0.0)

@@ -1,0 +1,181 @@
+"""The flow rates that maximise the sum of utilities over the capacity region."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fadenet.scenario.network import Network
+from fadenet.theory.certificate import CERTIFIED_GAP, prove_limit
+from fadenet.theory.closed_forms import Floats
+from fadenet.theory.column_generation import ColumnGeneration
+from fadenet.theory.effort import Effort, limited_effort
+from fadenet.theory.master import Master
+from fadenet.theory.medium import (
+    Integers,
+    Medium,
+    NetworkSource,
+    NoOptimumError,
+    as_network,
+    instant_s,
+)
+from fadenet.theory.objectives import Growth, UtilitySum
+from fadenet.theory.plan import Route, TimeShare, routes_of, time_shares_of
+from fadenet.theory.traffic import (
+    flow_name,
+    flow_pairs,
+    left_out_of_the_theory,
+    pairs_with_a_path,
+)
+from fadenet.theory.utilities import Utilities
+
+SEARCH_SHARE_OF_TIME = 0.7
+ROOM_FOR_ELASTIC_FLOWS = 1.001
+
+
+@dataclass(frozen=True)
+class OptimalFlow:
+    source: str
+    destination: str
+    goodput_nats_per_slot: float
+    routes: tuple[Route, ...]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best flow rates found, a way to reach them, and how much better any could be."""
+
+    flows: tuple[OptimalFlow, ...]
+    """In scenario order."""
+    utility: float | None
+    """Σ U over the elastic flows that have a path; None if there are none, or it overflows."""
+    utility_upper_bound: float | None
+    """No flow rates have a higher utility. None if no proof was asked for."""
+    gap: float | None
+    """The bound is the utility of all elastic rates multiplied by 1 + gap."""
+    certified: bool
+    """Whether the gap is at most 1%. If not, the rates are only the best found."""
+    time_shares: tuple[TimeShare, ...]
+    at_s: float
+    notes: tuple[str, ...]
+    """What a reader should know before trusting the numbers."""
+
+    @property
+    def goodputs_nats_per_slot(self) -> list[float]:
+        return [flow.goodput_nats_per_slot for flow in self.flows]
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain dicts, lists and finite numbers: what `fadenet optimum --json` prints."""
+        plain: dict[str, Any] = _with_lists(asdict(self))
+        return plain
+
+
+def optimum(
+    source: NetworkSource = None,
+    at_s: float | None = None,
+    *,
+    certify: bool = True,
+    time_limit_s: float | None = None,
+    progress: bool = False,
+) -> Optimum:
+    """The utility-optimal flow rates of a scenario, for the gains at trace time `at_s`.
+
+    `source` is whatever `load_scenario` takes, or a `Network`. `certify=False` skips the upper
+    bound, which takes most of the time on small networks. The time limit defaults to 7 s up to
+    8 nodes and grows to 240 s. `progress` draws a bar on standard error.
+
+    Raises `NoOptimumError` if the fading is not Rayleigh, there are no flows, or the inelastic
+    flows do not fit.
+    """
+    network = as_network(source)
+    medium = Medium.of(network, at_s)
+    pairs, flows = flow_pairs(network), network.scenario.flows
+    connected = pairs_with_a_path(medium, pairs)
+    time_s = instant_s(network, at_s)
+    notes = left_out_of_the_theory(network, time_s)
+    if network.scenario.arq.keep_probability < 1:
+        notes.append("Dropping is left out: it delivers nothing more, so this is a ceiling for it.")
+    served = []
+    for number, (flow, pair) in enumerate(zip(flows, pairs, strict=True)):
+        if pair in connected and flow.rate_nats_per_slot != 0:
+            served.append(number)
+        elif flow.rate_nats_per_slot:
+            raise NoOptimumError(f"{flow_name(number, flow)} has a fixed rate, but no path")
+        elif pair not in connected:
+            notes.append(f"{flow_name(number, flow)} has no path, and is left out of the utility.")
+    idle = tuple(OptimalFlow(flow.source, flow.destination, 0.0, ()) for flow in flows)
+    result = Optimum(idle, None, None, 0.0, True, (), time_s, tuple(notes))
+    with limited_effort(medium.node_count, time_limit_s, progress) as effort:
+        if not served:
+            return result
+        master = Master(medium, [pairs[number] for number in served])
+        return _solved(result, network, served, master, effort, certify)
+
+
+def _solved(
+    result: Optimum,
+    network: Network,
+    served: list[int],
+    master: Master,
+    effort: Effort,
+    certify: bool,
+) -> Optimum:
+    flows = [network.scenario.flows[number] for number in served]
+    goodputs = np.array([flow.rate_nats_per_slot or 0.0 for flow in flows])
+    fixed, elastic = np.flatnonzero(goodputs), np.flatnonzero(goodputs == 0)
+    if fixed.size:
+        _carry_fixed_rates(master, fixed, goodputs[fixed], effort, bool(elastic.size))
+    if elastic.size:
+        utilities = Utilities.of([flows[number] for number in elastic])
+        objective = UtilitySum(master, elastic, utilities)
+        search = ColumnGeneration(master, objective, effort)
+        if not search.improve(until_used=SEARCH_SHARE_OF_TIME if certify else 1.0):
+            note = "The search was still finding better schedules when its time ran out."
+            result = replace(result, notes=(*result.notes, note))
+        bound = gap = None
+        if certify:
+            limit = prove_limit(search)
+            budget = limit.budget - float(limit.prices @ goodputs)
+            caps = master.medium.lone_goodputs[master.sources[elastic]].max(axis=1)
+            best = utilities.best_affordable(limit.prices[elastic], budget, caps)
+            gap = utilities.gap(objective.rates, best)
+            bound = _finite(max(utilities.total(best), utilities.total(objective.rates)))
+        goodputs[elastic] = objective.rates
+        result = replace(
+            result,
+            utility=_finite(utilities.total(objective.rates)),
+            utility_upper_bound=bound,
+            gap=gap,
+            certified=gap is not None and gap <= CERTIFIED_GAP,
+        )
+    optimal = list(result.flows)
+    routes = routes_of(master, goodputs, network)
+    for number, goodput, paths in zip(served, goodputs.tolist(), routes, strict=True):
+        optimal[number] = replace(optimal[number], goodput_nats_per_slot=goodput, routes=paths)
+    return replace(result, flows=tuple(optimal), time_shares=time_shares_of(master, network))
+
+
+def _carry_fixed_rates(
+    master: Master, flows: Integers, rates: Floats, effort: Effort, leave_room: bool
+) -> None:
+    """Find schedules that carry the inelastic flows, and make them a constraint."""
+    growth = Growth(master, flows, rates)
+    search = ColumnGeneration(master, growth, effort)
+    search.improve(SEARCH_SHARE_OF_TIME, enough=lambda: growth.factor > ROOM_FOR_ELASTIC_FLOWS)
+    if growth.factor < 1 + (1e-6 if leave_room else -1e-6):
+        raise NoOptimumError(
+            "the inelastic flows (rate_nats_per_slot) leave no optimum: the best schedules "
+            f"found carry only {growth.factor:.4g} times their rates"
+        )
+    growth.require()
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _with_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_lists(item) for key, item in value.items()}
+    return [_with_lists(item) for item in value] if isinstance(value, tuple) else value

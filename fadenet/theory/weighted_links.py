@@ -1,0 +1,82 @@
+"""The scheduling problem for given link weights: maximise F(p) = Σ_n max over links and rates of w μ q."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadenet.theory.closed_forms import Floats
+from fadenet.theory.medium import Integers, Medium, Schedule
+
+
+@dataclass(frozen=True)
+class WeightedLinks:
+    """The S nodes that have a link of positive weight, each with up to K such links."""
+
+    medium: Medium
+    senders: Integers
+    receivers: Integers
+    """Shape (S, K). A sender with fewer links is padded with links of no worth."""
+    worth: Floats
+    """w μ, shape (S, K, rates)."""
+    noise: Floats
+    """Noise over signal at full power, shape (S, K)."""
+    coupling: Floats
+    """Interference from sender j over signal, both at full power, shape (S, K, S)."""
+
+    @classmethod
+    def of(cls, medium: Medium, weights: Floats, most_links: int | None = None) -> "WeightedLinks":
+        """`most_links` keeps only each sender's most promising links."""
+        promise = weights * medium.lone_goodputs
+        counts = (promise > 0).sum(axis=1)
+        senders = np.flatnonzero(counts)
+        width = max(1, min(counts.max(), most_links or medium.node_count))
+        receivers = np.argsort(-promise[senders], axis=1, kind="stable")[:, :width]
+        link = (senders[:, None], receivers)
+        real = promise[link] > 0
+        signal = np.where(real, medium.snr[link], 1.0)
+        coupling = medium.snr[senders].T[receivers] / signal[..., None]
+        coupling *= 1 - np.eye(len(senders))[:, None, :]
+        worth = (weights[link] * real)[..., None] * medium.rates_nats
+        return cls(medium, senders, receivers, worth, 1 / signal, coupling)
+
+    def success(self, sender: int, own_powers: Floats, other_powers: Floats) -> Floats:
+        """q of one sender's links, shape (K, rates, P, B), for own powers (P, B) against (B, S)."""
+        busiest = max(1, np.count_nonzero(other_powers, axis=1).max())
+        loudest = np.argsort(-other_powers, axis=1)[:, :busiest].T
+        heard = (
+            self.coupling[sender][:, loudest] * other_powers[np.arange(len(other_powers)), loudest]
+        )
+        per_signal = self.medium.thresholds[:, None, None] / np.maximum(own_powers, 1e-200)
+        with np.errstate(over="ignore"):
+            success: Floats = np.exp(-self.noise[sender][:, None, None, None] * per_signal)
+            for interferer in range(busiest):
+                success /= 1 + heard[:, interferer, None, None, :] * per_signal
+        return success
+
+    def values(self, sender: int, own_powers: Floats, success: Floats) -> Floats:
+        """w μ q for the output of `success`, shape (K × rates, P, B)."""
+        values = self.worth[sender][..., None, None] * self.medium.served(success)
+        return values.reshape(-1, *own_powers.shape) * (own_powers > 0)
+
+    def best_links(self, powers: Floats) -> tuple[Floats, Integers]:
+        """Each sender's best w μ q and the link that gives it, for powers of shape (B, S)."""
+        best, links = np.zeros(powers.shape), np.zeros(powers.shape, dtype=np.intp)
+        for sender in np.flatnonzero(powers.any(axis=0)).tolist():
+            own = powers[None, :, sender]
+            values = self.values(sender, own, self.success(sender, own, powers))[:, 0]
+            best[:, sender] = values.max(axis=0)
+            links[:, sender] = values.argmax(axis=0) // len(self.medium.rates_nats)
+        return best, links
+
+    def schedules(self, powers: Floats) -> list[Schedule]:
+        """A schedule for each row of powers in which somebody sends."""
+        values, links = self.best_links(powers)
+        return [
+            self.medium.schedule(
+                self.senders[active],
+                self.receivers[active, links[row, active]],
+                powers[row, active],
+            )
+            for row in range(len(powers))
+            if (active := np.flatnonzero(values[row] > 0)).size
+        ]
