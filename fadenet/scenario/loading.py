@@ -1,7 +1,6 @@
 """Reads a scenario from a TOML file, a bare topology file or plain Python values."""
 
 import copy
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from fadenet.scenario.model import Scenario
 from fadenet.scenario.overrides import apply_override
 from fadenet.scenario.paths import anchor_paths
 from fadenet.scenario.problems import describe
+from fadenet.scenario.toml_file import read_scenario_file
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "four-nodes.toml"
 
@@ -69,9 +69,5 @@ def _as_toml_values(value: Any) -> Any:
 
 
 def _read_tables(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() != ".toml":
-        return {"topology": {"file": path.name}}
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+    tables = read_scenario_file(path)
+    return {"topology": {"file": path.name}} if tables is None else tables

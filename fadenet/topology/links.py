@@ -51,6 +51,15 @@ class LinkHistory:
         return gains
 
 
+def group_numbers(*keys: Floats | Integers) -> Integers:
+    """A number from 0 for each row, the same for rows that agree in every key."""
+    order = np.lexsort(keys)
+    is_new = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
+    groups = np.empty(len(order), np.int64)
+    groups[order] = np.cumsum(is_new) - 1
+    return groups
+
+
 def _real_changes(times_s: Floats, cells: Integers, gains: Floats) -> Integers:
     """In order of time, the changes that are not overruled at once and give a new value."""
     order = np.lexsort((times_s, cells))
@@ -58,4 +67,4 @@ def _real_changes(times_s: Floats, cells: Integers, gains: Floats) -> Integers:
     order = order[~overruled]
     is_first = np.diff(cells[order], prepend=-1) != 0
     order = order[gains[order] != np.where(is_first, 0.0, np.roll(gains[order], 1))]
-    return order[np.argsort(times_s[order], kind="stable")]
+    return order.take(np.argsort(times_s[order], kind="stable"))

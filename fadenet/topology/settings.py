@@ -11,7 +11,7 @@ from fadenet_protocol.limits import MAX_NODES
 
 Format = Literal["ns2", "bonnmotion", "positions", "links", "k7", "eel"]
 Length = Annotated[float, Field(gt=0, le=1e9)]
-Speed = Annotated[float, Field(gt=0, le=1e6)]
+Speed = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 _TABLE_KEYS = {"columns", "decimal_mark", "date_order"}
 _FILE_KEYS = {"format", "encoding"}

@@ -17,6 +17,7 @@ from fadenet.topology import limits
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
 
+_HEAD_BYTES = 2**16
 _GZIP_MARK = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -47,9 +48,9 @@ class TextFile:
     ) -> None:
         self.path = path
         self.notices: list[str] = []
-        head = self._head()
+        head = _head(path)
         declared = _marked_encoding(head) or encoding or _unmarked_utf16(head)
-        self.size_bytes = self._measure(max_bytes)
+        self._check_size(max_bytes)
         self.encoding = declared or "utf-8"
         bad_line = self._first_undecodable_line()
         self.encoding_is_guessed = bad_line is not None and not declared
@@ -94,29 +95,20 @@ class TextFile:
                 if (line := line.strip(_INVISIBLE)) and not line.isspace():
                     yield number, line
 
-    def _head(self) -> bytes:
-        with self._unpacked() as stream:
-            head = stream.read(4_096)
-        for mark, description in _OTHER_CONTAINERS.items():
-            if head.startswith(mark):
-                raise self.error(f"this is {description}")
-        return head
-
-    def _measure(self, max_bytes: int) -> int:
+    def _check_size(self, max_bytes: int) -> None:
         """Unpacking alone is fast, so a file that is too large is refused before any parsing."""
         size = 0
-        with self._unpacked() as stream:
+        with _unpacked(self.path) as stream:
             while size <= max_bytes and (block := stream.read(limits.MIB)):
                 size += len(block)
         if size > max_bytes:
             raise self.error(f"larger than the limit of {max_bytes // limits.MIB} MB, unpacked")
-        return size
 
     def _first_undecodable_line(self) -> int | None:
         decoder = io.IncrementalNewlineDecoder(None, translate=True)
         characters = codecs.getincrementaldecoder(self.encoding)()
         line = 1
-        with self._unpacked() as stream:
+        with _unpacked(self.path) as stream:
             while True:
                 block = stream.read(limits.MIB)
                 try:
@@ -136,22 +128,39 @@ class TextFile:
 
     @contextmanager
     def _decoded(self) -> Iterator[io.TextIOWrapper]:
-        with self._unpacked() as stream, io.TextIOWrapper(stream, self.encoding) as text:
+        with _unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding) as text:
             yield text
 
-    @contextmanager
-    def _unpacked(self) -> Iterator[BinaryIO]:
-        if problem := why_unreadable(self.path):
-            raise self.error(problem)
-        try:
-            with self.path.open("rb") as stream:
-                is_packed = stream.read(len(_GZIP_MARK)) == _GZIP_MARK
-                stream.seek(0)
-                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise self.error(f"the gzip data is damaged or cut short ({error})") from None
-        except OSError as error:
-            raise self.error(error.strerror or str(error)) from None
+
+def opening_text(path: Path) -> str:
+    """The start of a file, decoded roughly: enough to tell what kind of file it is."""
+    head = _head(path)
+    encoding = _marked_encoding(head) or _unmarked_utf16(head) or "utf-8"
+    return head.decode(encoding, errors="replace").strip(_INVISIBLE)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[BinaryIO]:
+    if problem := why_unreadable(path):
+        raise InputError(f"{path}: {problem}")
+    try:
+        with path.open("rb") as stream:
+            is_packed = stream.read(len(_GZIP_MARK)) == _GZIP_MARK
+            stream.seek(0)
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+
+
+def _head(path: Path) -> bytes:
+    with _unpacked(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    for mark, description in _OTHER_CONTAINERS.items():
+        if head.startswith(mark):
+            raise InputError(f"{path}: this is {description}")
+    return head
 
 
 def why_unreadable(path: Path) -> str | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fadenet.topology import limits
+from fadenet.topology.base import Floats
 from fadenet.topology.fields import FieldError, NodeIndex, Records, Skipped, number
 from fadenet.topology.motion import Waypoints
 from fadenet.topology.recording import Recording
@@ -46,6 +47,8 @@ def read(file: TextFile, settings: TopologySettings) -> Recording:
         if not all("god_" in command for command in others):
             skipped.add(line)
     skipped.report(file, "skipped Tcl that is not about movement")
+    if not orders:
+        raise file.error(f"found no movement; expected {_EXPECTED}")
     table = orders.table()
     _report_unplaced(file, index.ids, table[table[:, 1] <= 0, 0])
     waypoints = Records(5)
@@ -101,7 +104,7 @@ def _add_order(time_s: float, command: str, index: NodeIndex, orders: Records) -
     return True
 
 
-def _report_unplaced(file: TextFile, ids: Sequence[str], placed: np.ndarray) -> None:
+def _report_unplaced(file: TextFile, ids: Sequence[str], placed: Floats) -> None:
     unplaced = np.setdiff1d(np.arange(len(ids)), placed)
     if len(unplaced):
         others = f" and {len(unplaced) - 1:,} more" if len(unplaced) > 1 else ""

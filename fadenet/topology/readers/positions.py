@@ -1,15 +1,134 @@
-"""Position tables."""
+"""Position tables: metres or degrees, standing still or as tracks over time."""
 
 import numpy as np
 
+from fadenet.topology.base import Floats
+from fadenet.topology.fields import FieldError, NodeIndex, Records, Skipped
+from fadenet.topology.geodesy import local_metres
+from fadenet.topology.limits import MAX_MAGNITUDE
 from fadenet.topology.motion import Waypoints
 from fadenet.topology.recording import Recording
 from fadenet.topology.settings import TopologySettings
-from fadenet.topology.text import TextFile
+from fadenet.topology.tables.clock import TIME_ROLES, Clock
+from fadenet.topology.tables.header import Header, header_of, roles_in
+from fadenet.topology.tables.table import SET_COLUMNS, Column, Table
+from fadenet.topology.text import TextFile, quoted
+
+_BOUNDS = {"x": MAX_MAGNITUDE, "y": MAX_MAGNITUDE, "latitude": 90.0, "longitude": 360.0}
+_EXAMPLES = 'as in ["time", "id", "x", "y"] or ["src", "dst", "gain_db"]'
 
 
 def read(file: TextFile, settings: TopologySettings) -> Recording:
-    rows = [text.replace(",", " ").split() for _, text in file.lines()][1:]
-    points_m = np.array([[*map(float, row[1:]), 0.0][:3] for row in rows])
-    waypoints = Waypoints(np.arange(len(rows)), np.zeros(len(rows)), points_m)
-    return Recording([row[0] for row in rows], waypoints)
+    header = header_of(file, settings.columns)
+    if header is None:
+        raise file.error("found no rows of positions")
+    axes = _axes(file, header)
+    table = Table(file, settings, header, ["id", *axes, "z", *TIME_ROLES])
+    if "id" not in table.columns:
+        _choose_id_column(table)
+    is_assumed = header.line is None and not settings.columns
+    if is_assumed:
+        file.notice(
+            f"no header that fadenet knows; read the columns as {', '.join(header.names)} in "
+            "metres (topology.columns settles it)"
+        )
+    table.report_title()
+    table.report_unused_columns()
+    clock = Clock(table)
+    ids, rows = _read_rows(table, axes, clock, is_assumed)
+    nodes, times_s = rows[:, 1].astype(np.int64), clock.trace_times_s(rows[:, 2])
+    if axes == ("x", "y"):
+        points_m = rows[:, 3:]
+        _doubt_metres(file, points_m)
+    else:
+        points_m = local_metres(rows[:, 3:], file)
+    waypoints = Waypoints(nodes, times_s, points_m)
+    _check_one_place_at_a_time(table, ids, waypoints, rows[:, 0], clock.is_present)
+    return Recording(ids, waypoints)
+
+
+def _axes(file: TextFile, header: Header) -> tuple[str, str]:
+    for axes in (("x", "y"), ("latitude", "longitude")):
+        if roles_in(header.names) >= set(axes):
+            return axes
+    raise file.error(
+        f"none of the {len(header.names)} columns are named x and y, or latitude and longitude; "
+        f"add a header, or {SET_COLUMNS}, {_EXAMPLES}",
+        header.line or header.first_row_line,
+    )
+
+
+def _choose_id_column(table: Table) -> None:
+    """A column of an unknown name is the id if it stands before the coordinates."""
+    used = {column.place for column in table.columns.values()}
+    first_axis = min(c.place for role, c in table.columns.items() if role not in TIME_ROLES)
+    spare = [place for place in range(first_axis) if place not in used]
+    if spare and not table.settings.columns:
+        place = next((place for place in spare if table.header.names[place]), spare[0])
+        table.columns["id"] = Column(place, table.label(place))
+        table.file.notice(f"took column {table.label(place)} as the id (see topology.columns)")
+    elif any(role in table.columns for role in TIME_ROLES):
+        raise table.file.error(f"the table has times but no ids; {SET_COLUMNS}", table.header.line)
+    else:
+        table.file.notice("no id column; numbered the nodes from 0")
+
+
+def _read_rows(
+    table: Table, axes: tuple[str, str], clock: Clock, is_assumed: bool
+) -> tuple[list[str], Floats]:
+    index, no_height = NodeIndex(), Skipped()
+    records = Records(6)  # line, node, time, three coordinates
+    for line, row in table.rows():
+        try:
+            node = table.text(row, "id") if "id" in table.columns else str(len(records))
+            if is_assumed and _is_fraction(node):
+                raise FieldError(
+                    f"with no header, {quoted(node)} may be an id, a time or a coordinate; "
+                    f"{SET_COLUMNS}, {_EXAMPLES}"
+                )
+            point = [table.number(row, axis, _BOUNDS[axis]) for axis in axes]
+            height = table.optional_number(row, "z")
+            records.add((line, index[node], clock.read(row), *point, height or 0.0))
+        except FieldError as error:
+            raise table.file.error(str(error), line) from None
+        if height is None and "z" in table.columns:
+            no_height.add(line)
+    no_height.report(table.file, "took a missing height as 0")
+    if not records:
+        raise table.file.error("the table has a header but no rows")
+    return index.ids, records.table()
+
+
+def _is_fraction(text: str) -> bool:
+    whole, mark, fraction = text.lstrip("-").replace(",", ".").partition(".")
+    return bool(mark) and (whole + fraction).isdecimal()
+
+
+def _doubt_metres(file: TextFile, points_m: Floats) -> None:
+    plane = points_m[:, :2]
+    if 0 < np.ptp(plane, axis=0).max() < 1 < np.abs(plane).max() <= 180:
+        file.notice(
+            "all nodes lie within 1 m; if these are degrees, call the columns latitude and "
+            "longitude, in the header or in topology.columns"
+        )
+
+
+def _check_one_place_at_a_time(
+    table: Table, ids: list[str], waypoints: Waypoints, lines: Floats, has_time: bool
+) -> None:
+    order = np.lexsort((waypoints.times_s, waypoints.nodes))
+    repeats = (np.diff(waypoints.nodes[order]) == 0) & (np.diff(waypoints.times_s[order]) == 0)
+    clashes = np.flatnonzero(repeats & np.diff(waypoints.points_m[order], axis=0).any(axis=1))
+    if len(clashes) == 0:
+        if repeats.any():
+            line = int(lines[order[1:][repeats]].min())
+            table.file.notice(f"some rows repeat an earlier one (first on line {line})")
+        return
+    earlier, later = order[clashes[0]], order[clashes[0] + 1]
+    problem = (
+        f"node {quoted(ids[waypoints.nodes[later]])} has another position"
+        f"{' for this time' * has_time} on line {int(lines[earlier])}"
+    )
+    if not has_time:
+        problem += f"; if this is a track or a link table, {SET_COLUMNS}, {_EXAMPLES}"
+    raise table.file.error(problem, int(lines[later]))

@@ -1,0 +1,101 @@
+"""BonnMotion `.movements`: one line a node, of `t x y` or `t x y z` repeated."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from fadenet.topology import limits
+from fadenet.topology.base import Floats
+from fadenet.topology.fields import FieldError, Records, number
+from fadenet.topology.motion import Integers, Waypoints
+from fadenet.topology.recording import Recording
+from fadenet.topology.settings import TopologySettings
+from fadenet.topology.text import TextFile
+
+MARK_3D = re.compile(r"\s*#\s*3D\s*", re.IGNORECASE)
+_PARAMETER_3D = re.compile(r"\s*J\s*=\s*3D\s*", re.IGNORECASE)
+
+
+def read(file: TextFile, settings: TopologySettings) -> Recording:
+    numbers, lines = Records(1), Records(2)
+    is_marked = False
+    for line, text in file.lines():
+        if text.lstrip().startswith("#"):
+            is_marked |= not lines and MARK_3D.fullmatch(text) is not None
+            continue
+        try:
+            values = _numbers(text)
+        except FieldError as error:
+            raise file.error(str(error), line) from None
+        if len(lines) == limits.MAX_FILE_NODES:
+            raise file.error(f"more than the limit of {limits.MAX_FILE_NODES:,} nodes", line)
+        numbers.add(values)
+        lines.add((line, len(values)))
+    if not lines:
+        raise file.error("found no line of waypoints")
+    flat = numbers.table().ravel()
+    line_numbers, counts = lines.table().astype(np.int64).T
+    stated = settings.dimensions or (3 if is_marked or _parameters_say_3d(file.path) else None)
+    width = 1 + _dimensions(file, flat, line_numbers, counts, stated)
+    rows = flat.reshape(-1, width)
+    points_m = np.pad(rows[:, 1:], ((0, 0), (0, 4 - width)))
+    nodes = np.arange(len(counts)).repeat(counts // width)
+    return Recording(
+        [str(node) for node in range(len(counts))], Waypoints(nodes, rows[:, 0], points_m)
+    )
+
+
+def parameters_file(movements: Path) -> Path | None:
+    """`walk.params` beside `walk.movements` or `walk.movements.gz`, if it is there."""
+    name = re.sub(r"\.gz$", "", movements.name, flags=re.IGNORECASE)
+    beside = movements.parent / f"{Path(name).stem}.params"
+    with suppress(OSError, ValueError):
+        if beside != movements and beside.is_file():
+            return beside
+    return None
+
+
+def _parameters_say_3d(movements: Path) -> bool:
+    path = parameters_file(movements)
+    lines = TextFile(path, max_bytes=limits.MAX_SCENARIO_BYTES).lines() if path else ()
+    return any(_PARAMETER_3D.fullmatch(text) for _, text in lines)
+
+
+def _numbers(text: str) -> list[float]:
+    words = text.split()
+    with suppress(ValueError):
+        values = list(map(float, words))
+        if "_" not in text and sum(map(abs, values)) <= limits.MAX_MAGNITUDE:
+            return values
+    # Under a European locale, Java writes decimal commas.
+    return [number(word.replace(",", "."), "each value") for word in words]
+
+
+def _dimensions(
+    file: TextFile, flat: Floats, line_numbers: Integers, counts: Integers, stated: int | None
+) -> int:
+    misfits = {each: _misfit(flat, counts, each + 1) for each in ([stated] if stated else [2, 3])}
+    fitting = [each for each, misfit in misfits.items() if misfit is None]
+    if len(fitting) > 1:
+        file.notice("fits both 2-D and 3-D; read it as 2-D (topology.dimensions settles it)")
+    if fitting:
+        return fitting[0]
+    # The reading that gets furthest is most likely the one that was meant.
+    (place, problem), dimensions = max((misfit, each) for each, misfit in misfits.items() if misfit)
+    raise file.error(
+        f"as BonnMotion waypoints in {dimensions}-D, {problem} (see topology.dimensions; for a "
+        "table with no header, set topology.columns)",
+        int(line_numbers[place]),
+    )
+
+
+def _misfit(flat: Floats, counts: Integers, width: int) -> tuple[int, str] | None:
+    """The first node whose line is not a series of waypoints of this width, and why."""
+    if (counts % width).any():
+        place = int(np.flatnonzero(counts % width)[0])
+        return place, f"the count of numbers ({counts[place]}) should divide by {width}"
+    nodes = np.arange(len(counts)).repeat(counts // width)
+    falls = (np.diff(flat[::width]) < 0) & (np.diff(nodes) == 0)
+    return (int(nodes[falls.argmax()]), "the times do not rise") if falls.any() else None

@@ -1,0 +1,126 @@
+"""Link tables: a gain, a loss or an RSSI for each directed pair, perhaps over time."""
+
+import math
+
+import numpy as np
+
+from fadenet.topology.base import Floats
+from fadenet.topology.fields import FieldError, NodeIndex, Records, Skipped, linear_gain
+from fadenet.topology.links import LinkChanges, group_numbers
+from fadenet.topology.recording import Recording
+from fadenet.topology.settings import TopologySettings
+from fadenet.topology.tables.clock import TIME_ROLES, Clock
+from fadenet.topology.tables.columns import meaning_of
+from fadenet.topology.tables.header import Header, header_of, roles_in
+from fadenet.topology.tables.table import SET_COLUMNS, Row, Table
+from fadenet.topology.text import TextFile, quoted
+
+ENDS = ("sender", "receiver")
+MEASURES = ("gain", "loss", "rssi")
+NO_TX_POWER = "no transmit power is given; took 0 dBm (set topology.tx_power_dbm)"
+_NO_SIGNAL = {"gain": "-inf", "rssi": "-inf", "loss": "inf"}
+
+
+def read(file: TextFile, settings: TopologySettings) -> Recording:
+    header = header_of(file, settings.columns)
+    if header is None:
+        raise file.error("found no rows of links")
+    measure = _measure(file, header)
+    reads_power = measure == "rssi" and settings.tx_power_dbm is None
+    roles = [*ENDS, measure, *TIME_ROLES, *(["tx_power"] if reads_power else [])]
+    table = Table(file, settings, header, roles)
+    table.report_title()
+    table.report_unused_columns()
+    if reads_power and "tx_power" not in table.columns:
+        file.notice(NO_TX_POWER)
+    if measure != "rssi" and settings.tx_power_dbm is not None:
+        file.notice(f"topology.tx_power_dbm has no effect on a table that gives the {measure}")
+    clock = Clock(table)
+    ids, rows = _read_rows(table, measure, clock)
+    times_s = clock.trace_times_s(rows[:, 0])
+    times_s = np.where(times_s == times_s.min(), np.minimum(times_s, 0.0), times_s)
+    ends = rows[:, 1:3].astype(np.int64)
+    changes = _averaged(LinkChanges(times_s, ends[:, 0], ends[:, 1], rows[:, 3]))
+    return Recording(ids, links=_mirrored(changes, len(ids)))
+
+
+def _measure(file: TextFile, header: Header) -> str:
+    line = header.line or header.first_row_line
+    found = {
+        meaning.role: name
+        for name in header.names
+        if (meaning := meaning_of(name)) and meaning.role in MEASURES
+    }
+    if len(found) > 1 and found.get("loss", "").casefold() == "loss":
+        del found["loss"]  # Beside a signal level, a bare "loss" counts packets.
+    if not found or not roles_in(header.names) >= set(ENDS):
+        raise file.error(
+            "a link table needs a sender, a receiver and one of gain_db, loss_db and rssi_dbm; "
+            f'{SET_COLUMNS}, as in ["src", "dst", "gain_db"]',
+            line,
+        )
+    if len(found) > 1:
+        raise file.error(
+            f"the columns {' and '.join(map(quoted, found.values()))} may each give the gain; "
+            f'{SET_COLUMNS}, with "" for one to ignore',
+            line,
+        )
+    return next(iter(found))
+
+
+def _read_rows(table: Table, measure: str, clock: Clock) -> tuple[list[str], Floats]:
+    index, self_links, empty = NodeIndex(), Skipped(), Skipped()
+    records = Records(4)  # time, sender, receiver, linear gain
+    for line, row in table.rows():
+        try:
+            sender, receiver = index[table.text(row, "sender")], index[table.text(row, "receiver")]
+            if sender == receiver:
+                self_links.add(line)
+                continue
+            gain = _gain(table, row, measure)
+            records.add((clock.read(row), sender, receiver, gain))
+        except FieldError as error:
+            raise table.file.error(str(error), line) from None
+        if math.isnan(gain):
+            empty.add(line)
+    self_links.report(table.file, "skipped links from a node to itself")
+    empty.report(table.file, f"took a missing {measure} as no link, unless another sample has one")
+    if not records:
+        raise table.file.error("the table has no row that links two nodes")
+    return index.ids, records.table()
+
+
+def _gain(table: Table, row: Row, measure: str) -> float:
+    """Linear; NaN for a missing value."""
+    if table.text(row, measure).lower() == _NO_SIGNAL[measure]:
+        return 0.0
+    level_db = table.optional_number(row, measure)
+    if level_db is None:
+        return math.nan
+    if "tx_power" in table.columns:
+        level_db -= table.number(row, "tx_power")
+    elif measure == "rssi":
+        level_db -= table.settings.tx_power_dbm or 0.0
+    return linear_gain(-level_db if measure == "loss" else level_db)
+
+
+def _averaged(samples: LinkChanges) -> LinkChanges:
+    """One change for each link and time: the mean, in linear power, of the values given."""
+    groups = group_numbers(samples.times_s, samples.senders, samples.receivers)
+    counts = np.bincount(groups, np.isfinite(samples.gains))
+    means = np.bincount(groups, np.nan_to_num(samples.gains)) / np.maximum(counts, 1.0)
+    first = np.unique(groups, return_index=True)[1]
+    return LinkChanges(
+        samples.times_s[first], samples.senders[first], samples.receivers[first], means
+    )
+
+
+def _mirrored(changes: LinkChanges, node_count: int) -> LinkChanges:
+    senders, receivers = changes.senders, changes.receivers
+    one_way = ~np.isin(receivers * node_count + senders, senders * node_count + receivers)
+    return LinkChanges(
+        np.concatenate([changes.times_s, changes.times_s[one_way]]),
+        np.concatenate([senders, receivers[one_way]]),
+        np.concatenate([receivers, senders[one_way]]),
+        np.concatenate([changes.gains, changes.gains[one_way]]),
+    )

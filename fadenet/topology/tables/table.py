@@ -1,0 +1,223 @@
+"""A table's columns by role, and its rows."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+from fadenet.topology import limits
+from fadenet.topology.fields import FieldError, Skipped
+from fadenet.topology.settings import TopologySettings
+from fadenet.topology.tables.columns import UNITS, meaning_of, unit_in
+from fadenet.topology.tables.header import Header
+from fadenet.topology.tables.numbers import decimal_marks_shown, parse_spelled
+from fadenet.topology.tables.splitting import SPACES, is_comment, split_cells, split_names
+from fadenet.topology.text import TextFile, quoted
+
+Row = list[str]
+
+NO_VALUE = frozenset({"", "none", "null", "nan", "na", "n/a", "#n/a", "-"})
+SET_COLUMNS = "name the columns in topology.columns"
+_RULE = re.compile(r"[-=_:+|*,;\s]*")
+_SUMMARIES = frozenset({"total", "totals", "grand total", "total:"})
+_MAY_REACH_THOUSANDS = ("x", "y", "z", "time")
+_MOST_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int
+    label: str
+    unit: str | None = None
+    scale: float = 1.0
+
+
+class Table:
+    """`roles` are those that the reader uses; other columns are ignored."""
+
+    def __init__(
+        self, file: TextFile, settings: TopologySettings, header: Header, roles: Collection[str]
+    ) -> None:
+        self.file, self.settings, self.header = file, settings, header
+        self._first_row_line = header.first_row_line
+        self.columns = {role: column for role in roles if (column := self._column_for(role))}
+        self._take_row_of_units()
+        self._decimal_mark = settings.decimal_mark or self._find_decimal_mark()
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """Each row has a cell for every column."""
+        width = len(self.header.names)
+        is_ragged_allowed = self.header.delimiter != SPACES
+        commented, summaries = Skipped(), Skipped()
+        for line, cells in self._cells(commented):
+            if cells[0].casefold() in _SUMMARIES:
+                summaries.add(line)
+                continue
+            if len(cells) > width or (len(cells) < width and not is_ragged_allowed):
+                raise self.file.error(self._wrong_width(len(cells)), line)
+            yield line, cells if len(cells) == width else cells + [""] * (width - len(cells))
+        commented.report(self.file, "skipped rows that are commented out")
+        summaries.report(self.file, "skipped totals")
+
+    def text(self, row: Row, role: str) -> str:
+        """Empty where the table has no such column."""
+        return row[self.columns[role].place] if role in self.columns else ""
+
+    def number(self, row: Row, role: str, bound: float = limits.MAX_MAGNITUDE) -> float:
+        """In metres, seconds, degrees or decibels."""
+        column = self.columns[role]
+        cell = row[column.place]
+        try:
+            if "_" in cell or (self._decimal_mark == "," and "." in cell):
+                raise ValueError
+            value = float(cell) * column.scale
+        except ValueError:
+            value = self._spelled_number(cell, role)
+        if not abs(value) <= bound:
+            raise FieldError(
+                f"column {column.label} should be a number within ±{bound:g}, not {quoted(cell)}"
+            )
+        return value
+
+    def optional_number(
+        self, row: Row, role: str, bound: float = limits.MAX_MAGNITUDE
+    ) -> float | None:
+        return None if self.text(row, role).lower() in NO_VALUE else self.number(row, role, bound)
+
+    def report_title(self, apart_from_line: int | None = None) -> None:
+        title = Skipped()
+        for line, text in self.file.lines():
+            if line >= (self.header.line or self.header.first_row_line):
+                break
+            is_markup = is_comment(text) or _RULE.fullmatch(text) or text.startswith("sep=")
+            if not is_markup and line != apart_from_line:
+                title.add(line)
+        title.report(self.file, "skipped the text above the table")
+
+    def report_unused_columns(self, apart_from: Collection[str] = ()) -> None:
+        used = {column.place for column in self.columns.values()}
+        unused = [
+            self.label(place)
+            for place, name in enumerate(self.header.names)
+            if place not in used and name not in apart_from and (name or self.header.line)
+        ]
+        if unused:
+            more = ", …" if len(unused) > _MOST_NAMES_SHOWN else ""
+            self.file.notice(f"ignored the columns {', '.join(unused[:_MOST_NAMES_SHOWN])}{more}")
+
+    def label(self, place: int) -> str:
+        name = self.header.names[place]
+        return quoted(name) if name else str(place + 1)
+
+    def _column_for(self, role: str) -> Column | None:
+        found = sorted(
+            (meaning.rank, place, meaning.unit)
+            for place, meaning in enumerate(map(meaning_of, self.header.names))
+            if meaning and meaning.role == role
+        )
+        if not found:
+            return None
+        (rank, place, unit), *others = found
+        if others and others[0][0] == rank:
+            raise self.file.error(
+                f"the columns {self.label(place)} and {self.label(others[0][1])} may both be the "
+                f'{role}; {SET_COLUMNS}, with "" for one to ignore',
+                self.header.line,
+            )
+        return self._with_unit(Column(place, self.label(place)), role, unit)
+
+    def _with_unit(self, column: Column, role: str, unit: str | None) -> Column:
+        is_date_pattern = role in ("date", "time") and re.search("yy|hh|iso", unit or "")
+        if unit is None or not UNITS.get(role) or is_date_pattern:
+            return column
+        if unit not in UNITS[role]:
+            raise self.file.error(
+                f"column {column.label} has the unknown unit {quoted(unit)}; {SET_COLUMNS}, with "
+                f"a unit out of {', '.join(UNITS[role])}",
+                self.header.line,
+            )
+        return replace(column, unit=unit, scale=UNITS[role][unit])
+
+    def _take_row_of_units(self) -> None:
+        line, cells = next(self._cells(Skipped()), (0, []))
+        units = {
+            role: unit_in(cells[column.place]) if column.place < len(cells) else None
+            for role, column in self.columns.items()
+            if UNITS.get(role)
+        }
+        has_digits = any(character.isdigit() for cell in cells for character in cell)
+        if not has_digits and any(unit in UNITS[role] for role, unit in units.items()):
+            self._first_row_line = line + 1
+            for role, unit in units.items():
+                self.columns[role] = self._with_unit(self.columns[role], role, unit)
+
+    def _cells(self, commented: Skipped) -> Iterator[tuple[int, Row]]:
+        delimiter, names = self.header.delimiter, self.header.names
+        lines = self.file.lines()
+        later_lines = (text for _, text in lines)
+        for line, text in lines:
+            if line < self._first_row_line or _RULE.fullmatch(text):
+                continue
+            if is_comment(text):
+                if self._is_like_a_row(text):
+                    commented.add(line)
+                continue
+            try:
+                cells = split_cells(text, delimiter, later_lines)
+                # Joined files repeat their header.
+                if cells and (cells[0] != names[0] or split_names(text, delimiter) != names):
+                    yield line, cells
+            except FieldError as error:
+                raise self.file.error(str(error), line) from None
+
+    def _is_like_a_row(self, text: str) -> bool:
+        try:
+            cells = split_names(text, self.header.delimiter)
+        except FieldError:
+            return False
+        return len(cells) > 1 and any(cell[-1:].isdigit() for cell in cells[1:])
+
+    def _find_decimal_mark(self) -> str:
+        """The first cell that can be read only one way decides for the whole file."""
+        places = {self.columns[role].place: role for role in self.columns if role in UNITS}
+        doubtful: dict[str, tuple[int, str]] = {}
+        for line, cells in self._cells(Skipped()):
+            for place, role in places.items():
+                cell = cells[place] if place < len(cells) else ""
+                if ("." not in cell and "," not in cell) or _is_no_quantity(cell, role):
+                    continue
+                for mark in decimal_marks_shown(cell, role in _MAY_REACH_THOUSANDS):
+                    return mark
+                doubtful.setdefault("," if "," in cell else ".", (line, cell))
+        mark = "," if "," in doubtful else "."
+        if doubtful and (mark == "," or self.header.delimiter == ";"):
+            line, cell = doubtful[mark]
+            doubt = f"the {mark!r} in {quoted(cell)} may mark decimals or thousands"
+            if len(doubtful) > 1 or self.header.delimiter == ",":
+                raise self.file.error(f'{doubt}; set topology.decimal_mark to "," or "."', line)
+            self.file.notice(f"{doubt}; took decimals (topology.decimal_mark settles it)")
+        return mark
+
+    def _spelled_number(self, cell: str, role: str) -> float:
+        column = self.columns[role]
+        try:
+            value, scale, is_grouped = parse_spelled(cell, role, self._decimal_mark)
+        except FieldError as error:
+            raise FieldError(f"column {column.label} {error}") from None
+        if is_grouped and not self.settings.decimal_mark:
+            self.file.notice(
+                f"took {self._decimal_mark!r} as the decimal mark, and the other mark as "
+                "separating thousands (topology.decimal_mark settles it)"
+            )
+        return value * (scale or column.scale)
+
+    def _wrong_width(self, count: int) -> str:
+        width = len(self.header.names)
+        problem = f"this row has {count} cells, but the table has {width} columns"
+        if self.header.delimiter == "," and count > width:
+            return f"{problem}; decimal commas need quotes, or semicolons between the cells"
+        return problem
+
+
+def _is_no_quantity(cell: str, role: str) -> bool:
+    """Dates and lists of channels have dots and commas that say nothing of decimals."""
+    return role in ("date", "channel") or (role == "time" and (":" in cell or cell.count(".") > 1))
