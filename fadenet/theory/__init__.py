@@ -1,5 +1,6 @@
 """The centralised side: what could be done with all gains known. See docs/theory.md."""
 
+from fadenet.theory.capacity_region import Capacity, capacity
 from fadenet.theory.closed_forms import (
     best_rate,
     goodput,
@@ -12,20 +13,34 @@ from fadenet.theory.closed_forms import (
     success_probability,
 )
 from fadenet.theory.medium import NoOptimumError
+from fadenet.theory.price_iteration import DualTrace, dual_decomposition
+from fadenet.theory.regions import GoodputRegion, goodput_region
+from fadenet.theory.scheduling import PowerAllocation, SchedulingProblem, brute_force
+from fadenet.theory.table_one import pricing_game
 from fadenet.theory.utility_optimum import Optimum, optimum
 from fadenet.theory.yardstick import share_of_optimum
 
 __all__ = [
+    "Capacity",
+    "DualTrace",
+    "GoodputRegion",
     "NoOptimumError",
     "Optimum",
+    "PowerAllocation",
+    "SchedulingProblem",
     "best_rate",
+    "brute_force",
+    "capacity",
+    "dual_decomposition",
     "goodput",
+    "goodput_region",
     "log_success_power_curvature",
     "log_success_power_gradient",
     "log_success_probability",
     "log_success_rate_derivative",
     "max_goodput",
     "optimum",
+    "pricing_game",
     "share_of_optimum",
     "sinr_threshold",
     "success_probability",

@@ -1,4 +1,4 @@
-"""An upper bound on Σ w μ q over boxes of powers, linear in each power. docs/theory.md proves it."""
+"""A plane above Σ w μ q over a box of powers. docs/theory.md has the proof."""
 
 from typing import NamedTuple
 

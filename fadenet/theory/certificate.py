@@ -8,13 +8,14 @@ from fadenet.theory.branch_and_bound import BranchAndBound
 from fadenet.theory.closed_forms import Floats
 from fadenet.theory.column_generation import ColumnGeneration
 from fadenet.theory.master import link_weights
-from fadenet.theory.medium import Integers, Medium
+from fadenet.theory.medium import Integers, Medium, Schedule
 from fadenet.theory.weighted_links import WeightedLinks
 
 CERTIFIED_GAP = 0.01
 """An answer is certified when it is proven to be this close to the best."""
 AIMED_GAP = 0.001
 LARGEST_GROUP = 10
+LAST_RESTART = 0.75
 ROUNDING = 1e-9
 
 
@@ -35,20 +36,24 @@ def prove_limit(search: ColumnGeneration) -> PriceLimit:
         groups = [
             _group_proof(search, weights, senders) for senders in _groups(master.medium, weights)
         ]
-        known = sum(group.value for group in groups)
-        improved = False
-        while effort.used < 1 and (unfinished := [g for g in groups if not g.finished]):
-            max(unfinished, key=lambda group: group.bound - group.value).refine()
-            excess = sum(group.bound for group in groups) / max(master.time_price, 1e-12) - 1
-            effort.report(f"bounding: no schedule is more than {excess:.1%} better")
-            improved = len(groups) == 1 and groups[0].value > known * (1 + AIMED_GAP)
-            if improved and effort.used < 0.7:
-                break
-        if not (improved and effort.used < 0.7):
+        while not (better := _better_schedules(search, groups)):
+            unfinished = [group for group in groups if not group.finished]
             budget = sum(group.bound for group in groups) * (1 + ROUNDING)
-            return PriceLimit(prices[master.commodities, master.sources], budget)
-        search.offer(groups[0].links.schedules(groups[0].powers[None]))
-        search.improve(until_used=0.8)
+            if not unfinished or effort.used >= 1:
+                return PriceLimit(prices[master.commodities, master.sources], budget)
+            effort.report(f"bounding: within {budget / master.time_price - 1:.1%}")
+            max(unfinished, key=lambda group: group.bound - group.value).refine()
+        search.offer(better)
+        search.improve(until_used=LAST_RESTART)
+
+
+def _better_schedules(search: ColumnGeneration, groups: list[BranchAndBound]) -> list[Schedule]:
+    """What the proof has found that the search missed, if there is time to prove again."""
+    if len(groups) != 1 or search.effort.used >= LAST_RESTART:
+        return []
+    if groups[0].value <= search.master.time_price * (1 + AIMED_GAP):
+        return []
+    return groups[0].links.schedules(groups[0].powers[None])
 
 
 def _group_proof(search: ColumnGeneration, weights: Floats, senders: Integers) -> BranchAndBound:

@@ -11,6 +11,8 @@ from fadenet.theory.medium import Schedule
 from fadenet.theory.objectives import Growth, UtilitySum
 from fadenet.theory.power_search import search_schedules
 
+SEARCH_SHARE_OF_TIME = 0.7
+"""The rest of a time limit is kept for the proof."""
 SMOOTHING = 0.7
 STARTS = 48
 ROUGH_PRECISION = 0.05
@@ -30,26 +32,27 @@ class ColumnGeneration:
         smoothed: Floats | None = None
         misses = 0
         while misses < PATIENCE and self.effort.used < until_used and not enough():
+            prices = self.master.prices / self.master.time_price
             # A vertex's prices jump about; their running mean finds schedules that stay useful.
-            prices = self.master.prices / max(self.master.time_price, 1e-12)
-            smoothed = (
-                prices
-                if smoothed is None or misses
-                else SMOOTHING * smoothed + (1 - SMOOTHING) * prices
-            )
-            known = [schedule for _, schedule in self.master.time_shares()]
-            found = search_schedules(
-                self.master.medium, link_weights(smoothed), known, STARTS, self._random
-            )
-            gain = self.offer(found)
+            if smoothed is None or misses:
+                smoothed = prices
+            else:
+                smoothed = SMOOTHING * smoothed + (1 - SMOOTHING) * prices
+            gain = self.offer(self._search(link_weights(smoothed)))
             misses = 0 if gain > WORTHWHILE_GAIN else misses + 1
-            self.effort.report(f"searching: the last schedule found was {max(gain, 0):.2%} better")
+            if misses:
+                self.objective.solve()
+            self.effort.report(f"searching: the last schedule was {gain:.2%} better")
         self.objective.solve()
         return misses >= PATIENCE
 
+    def _search(self, weights: Floats) -> list[Schedule]:
+        known = [schedule for _, schedule in self.master.time_shares()]
+        return search_schedules(self.master.medium, weights, known, STARTS, self._random)
+
     def offer(self, schedules: list[Schedule]) -> float:
         """Add those that beat the schedules in use, and say by what fraction the best one did."""
-        weights = link_weights(self.master.prices) / max(self.master.time_price, 1e-12)
+        weights = link_weights(self.master.prices) / self.master.time_price
         best_by_links: dict[bytes, tuple[float, Schedule]] = {}
         for schedule in schedules:
             gain = schedule.value(weights) - 1

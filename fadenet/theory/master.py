@@ -128,7 +128,7 @@ class Master:
     @property
     def time_price(self) -> float:
         """What a schedule must be worth to earn a share of the time."""
-        return -float(self._duals[self._time_row])
+        return max(-float(self._duals[self._time_row]), TOLERANCE)
 
     @property
     def prices(self) -> Floats:
@@ -164,7 +164,7 @@ def link_weights(prices: Floats) -> Floats:
 
 
 def _new_solver() -> highspy.Highs:
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.silent()
     highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
     highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)

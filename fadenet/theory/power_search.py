@@ -94,7 +94,7 @@ class _Ascent:
         undisturbed = self.at_stake * (1 + exposure * self.powers[:, sender, None])
         undisturbed[:, sender] = 0.0
         others = undisturbed / (1 + exposure * levels[..., None])
-        success = links.success(sender, levels, self.powers)
+        success = links.success(sender, levels, self.powers, np.float32)
         own = links.values(sender, levels, success)
         level = (own.max(axis=0) + others.sum(axis=-1)).argmax(axis=0)
         link, rate = np.divmod(own[:, level, rows].argmax(axis=0), len(medium.rates_nats))

@@ -9,7 +9,7 @@ import numpy as np
 from fadenet.scenario.network import Network
 from fadenet.theory.certificate import CERTIFIED_GAP, prove_limit
 from fadenet.theory.closed_forms import Floats
-from fadenet.theory.column_generation import ColumnGeneration
+from fadenet.theory.column_generation import SEARCH_SHARE_OF_TIME, ColumnGeneration
 from fadenet.theory.effort import Effort, limited_effort
 from fadenet.theory.master import Master
 from fadenet.theory.medium import (
@@ -30,7 +30,6 @@ from fadenet.theory.traffic import (
 )
 from fadenet.theory.utilities import Utilities
 
-SEARCH_SHARE_OF_TIME = 0.7
 ROOM_FOR_ELASTIC_FLOWS = 1.001
 
 

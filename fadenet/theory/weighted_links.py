@@ -1,8 +1,9 @@
-"""The scheduling problem for given link weights: maximise F(p) = Σ_n max over links and rates of w μ q."""
+"""The scheduling problem: for given link weights, maximise F(p) = Σ_n max_(link, rate) w μ q."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fadenet.theory.closed_forms import Floats
 from fadenet.theory.medium import Integers, Medium, Schedule
@@ -39,7 +40,13 @@ class WeightedLinks:
         worth = (weights[link] * real)[..., None] * medium.rates_nats
         return cls(medium, senders, receivers, worth, 1 / signal, coupling)
 
-    def success(self, sender: int, own_powers: Floats, other_powers: Floats) -> Floats:
+    def success(
+        self,
+        sender: int,
+        own_powers: Floats,
+        other_powers: Floats,
+        precision: DTypeLike = np.float64,
+    ) -> Floats:
         """q of one sender's links, shape (K, rates, P, B), for own powers (P, B) against (B, S)."""
         busiest = max(1, np.count_nonzero(other_powers, axis=1).max())
         loudest = np.argsort(-other_powers, axis=1)[:, :busiest].T
@@ -47,15 +54,22 @@ class WeightedLinks:
             self.coupling[sender][:, loudest] * other_powers[np.arange(len(other_powers)), loudest]
         )
         per_signal = self.medium.thresholds[:, None, None] / np.maximum(own_powers, 1e-200)
+        # This loop is most of the optimiser's time, so it works in place.
+        divisor = np.ones((len(heard), *per_signal.shape), dtype=precision)
+        factor = np.empty_like(divisor)
+        loads, reach = (np.minimum(a, 1e38).astype(precision) for a in (heard, per_signal))
         with np.errstate(over="ignore"):
-            success: Floats = np.exp(-self.noise[sender][:, None, None, None] * per_signal)
             for interferer in range(busiest):
-                success /= 1 + heard[:, interferer, None, None, :] * per_signal
-        return success
+                np.multiply(loads[:, interferer, None, None, :], reach, out=factor)
+                factor += 1
+                divisor *= factor
+            noise = self.noise[sender][:, None, None, None] * per_signal
+        # exp is many times slower where it underflows.
+        return np.asarray(np.exp(-np.minimum(noise, 500.0)) * (noise < 500.0) / divisor)
 
     def values(self, sender: int, own_powers: Floats, success: Floats) -> Floats:
         """w μ q for the output of `success`, shape (K × rates, P, B)."""
-        values = self.worth[sender][..., None, None] * self.medium.served(success)
+        values: Floats = self.worth[sender][..., None, None] * self.medium.served(success)
         return values.reshape(-1, *own_powers.shape) * (own_powers > 0)
 
     def best_links(self, powers: Floats) -> tuple[Floats, Integers]:
