@@ -1,1 +1,61 @@
-"""Emulate a fading ad hoc network in which each node knows only what it can hear."""
+"""Emulate a fading ad hoc network in which each node knows only what it can hear.
+
+Names are imported on first use, so that a node whose policy imports fadenet stays small.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from fadenet.errors import FadenetError, InputError
+from fadenet.version import __version__
+
+if TYPE_CHECKING:
+    from fadenet.launch.local import run
+    from fadenet.runs.run import Run, open_run
+    from fadenet.scenario.loading import load_scenario
+    from fadenet.scenario.model import Scenario
+    from fadenet_agents.policy import Policy
+    from fadenet_agents.view import Heard, Link, NodeView, Round, Transmission
+else:
+    _HOMES = {
+        "run": "fadenet.launch.local",
+        "Run": "fadenet.runs.run",
+        "open_run": "fadenet.runs.run",
+        "load_scenario": "fadenet.scenario.loading",
+        "Scenario": "fadenet.scenario.model",
+        "Policy": "fadenet_agents.policy",
+        "Heard": "fadenet_agents.view",
+        "Link": "fadenet_agents.view",
+        "NodeView": "fadenet_agents.view",
+        "Round": "fadenet_agents.view",
+        "Transmission": "fadenet_agents.view",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name == "theory":
+            return importlib.import_module("fadenet.theory")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fadenet' has no attribute {name!r}")
+        globals()[name] = value = getattr(importlib.import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "theory"]
+
+
+__all__ = [
+    "FadenetError",
+    "Heard",
+    "InputError",
+    "Link",
+    "NodeView",
+    "Policy",
+    "Round",
+    "Run",
+    "Scenario",
+    "Transmission",
+    "__version__",
+    "load_scenario",
+    "open_run",
+    "run",
+]

@@ -1,5 +1,6 @@
 """The keys of a scenario that name files."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,14 @@ def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
         tables["policy"]["name"] = f"{folder / parts[0]}:{parts[1]}"
     for command in node_commands(tables):
         for position, word in enumerate(command):
-            if isinstance(word, str) and word.startswith(("./", "../")):
+            # A bare program name is for the PATH to find.
+            if isinstance(word, str) and (position or "/" in word) and is_file(folder / word):
                 command[position] = str(folder / word)
+
+
+def is_file(path: Path) -> bool:
+    """Also for a word that is too long or too odd to be a path."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def node_commands(tables: dict[str, Any]) -> list[list[Any]]:

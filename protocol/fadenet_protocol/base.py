@@ -10,16 +10,13 @@ UNITS_PER_NAT = 1_000_000
 MAX_ID_LENGTH = 64
 
 
-class Checked(BaseModel):
-    """Refuses unknown keys, NaN and infinity. Config does not reach nested models by itself."""
+class Settings(BaseModel):
+    """Refuses unknown keys, NaN, infinity and loose types: `true` is no number, and "5" is not 5.
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    Config does not reach nested models by itself, so every model derives from this one.
+    """
 
-
-class Settings(Checked):
-    """A table that a person wrote: `true` is not a number, and "5" is not 5."""
-
-    model_config = ConfigDict(strict=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, strict=True)
 
 
 def _integer_as_text(value: Any) -> Any:

@@ -1,0 +1,134 @@
+"""Stop-and-wait ARQ at the sender. Each slot position of a frame is a process of its own."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadenet_agents.log import NodeLog
+from fadenet_agents.queues import Queues
+from fadenet_protocol.messages import Ack, Nak
+from fadenet_protocol.segments import Segment, coalesce
+
+Packet = tuple[Segment, ...]
+REMEMBERED_BURSTS = 64
+"""How many unanswered bursts a late ACK can still release."""
+
+
+@dataclass
+class Burst:
+    """The packets of one frame that have no answer yet, by position."""
+
+    slot: int
+    receiver: str
+    packets: dict[int, Packet]
+
+    def is_answered_by(self, answer: Ack | Nak) -> bool:
+        return answer.slot == self.slot and answer.sender == self.receiver
+
+    def pop(self, positions: Iterable[int]) -> list[Packet]:
+        return [self.packets.pop(position) for position in positions if position in self.packets]
+
+
+def cut_into_packets(segments: Iterable[Segment], packet_units: int) -> list[Packet]:
+    packets: list[Packet] = []
+    packet: Packet = ()
+    room = packet_units
+    for born, source, destination, stream, start, end in segments:
+        while end - start >= room:
+            packets.append((*packet, (born, source, destination, stream, start, start + room)))
+            start, packet, room = start + room, (), packet_units
+        if start < end:
+            packet += ((born, source, destination, stream, start, end),)
+            room -= end - start
+    return [*packets, packet] if packet else packets
+
+
+def contents(packets: Iterable[Packet | None]) -> list[Segment]:
+    return coalesce([segment for packet in packets if packet for segment in packet])
+
+
+class Arq:
+    """Data leaves on an ACK. After a NAK it is kept with the keep probability; with no answer
+    at all it is kept, since it may or may not have arrived."""
+
+    def __init__(
+        self, queues: Queues, keep_probability: float, rng: np.random.Generator, log: NodeLog
+    ) -> None:
+        self._queues = queues
+        self._keep_probability = keep_probability
+        self._rng = rng
+        self._log = log
+        self._in_flight: Burst | None = None
+        self._unanswered: deque[Burst] = deque(maxlen=REMEMBERED_BURSTS)
+        self._arrivals: list[Segment] = []
+
+    def send(self, slot: int, receiver: str, packets: Sequence[Packet]) -> None:
+        self._in_flight = Burst(slot, receiver, dict(enumerate(packets)))
+
+    def note_arrivals(self, segments: Iterable[Segment]) -> None:
+        self._arrivals += segments
+
+    def settle(self, answers: Sequence[Ack | Nak]) -> list[Segment]:
+        """End the last frame's burst with the answers that came. Gives the data dropped."""
+        dropped: list[Segment] = []
+        if burst := self._in_flight:
+            self._in_flight = None
+            for answer in answers:
+                if burst.is_answered_by(answer) and (packets := burst.pop(answer.positions)):
+                    if isinstance(answer, Ack):
+                        self._log_answer("ack", burst, packets, data=contents(packets))
+                    else:
+                        dropped += self._keep_or_drop(burst, packets)
+            if burst.packets:
+                self._queues.add(contents(burst.packets.values()))
+                self._log_answer("timeout", burst, list(burst.packets.values()))
+                self._unanswered.append(burst)
+        if self._unanswered:
+            self._forget_returned_data()
+            self._honour_late_acks(answer for answer in answers if isinstance(answer, Ack))
+        self._arrivals.clear()
+        return dropped
+
+    def _keep_or_drop(self, burst: Burst, packets: list[Packet]) -> list[Segment]:
+        self._log_answer("nak", burst, packets)
+        kept, dropped = packets, []
+        if self._keep_probability < 1.0:
+            keeps = (self._rng.random(len(packets)) < self._keep_probability).tolist()
+            kept = [packet for packet, keep in zip(packets, keeps, strict=True) if keep]
+            dropped = contents(p for p, keep in zip(packets, keeps, strict=True) if not keep)
+        self._queues.add(contents(kept))
+        if dropped:
+            self._log.frames("drop", reason="nak", data=dropped)
+        return dropped
+
+    def _forget_returned_data(self) -> None:
+        """Data that has come back here may be the only copy left: no late ACK may release it."""
+        if not self._arrivals:
+            return
+        for burst in self._unanswered:
+            burst.pop(
+                [
+                    position
+                    for position, packet in burst.packets.items()
+                    if any(_overlap(sent, back) for sent in packet for back in self._arrivals)
+                ]
+            )
+
+    def _honour_late_acks(self, acks: Iterable[Ack]) -> None:
+        for ack in acks:
+            for burst in self._unanswered:
+                if burst.is_answered_by(ack) and (packets := burst.pop(ack.positions)):
+                    data = contents(packets)
+                    self._queues.remove(data)
+                    self._log_answer("ack", burst, packets, data=data, late=True)
+
+    def _log_answer(self, event: str, burst: Burst, packets: list[Packet], **more: object) -> None:
+        self._log.frames(
+            event, receiver=burst.receiver, sent_slot=burst.slot, packets=len(packets), **more
+        )
+
+
+def _overlap(one: Segment, other: Segment) -> bool:
+    return one[4] < other[5] and other[4] < one[5] and one[1:4] == other[1:4]

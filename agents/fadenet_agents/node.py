@@ -1,0 +1,86 @@
+"""One node as a plain object: a batch in, a batch out. It has no socket and no clock."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from fadenet_agents.log import NodeLog
+from fadenet_agents.policy_loader import find_policy, make_policy, user_traceback
+from fadenet_agents.scheduler import PolicyChoiceError
+from fadenet_agents.stack import Stack
+from fadenet_protocol.codec import first_problem
+from fadenet_protocol.connection import PolicyFile
+from fadenet_protocol.messages import Failure, Hello, Message, Stop, Welcome
+from fadenet_protocol.phases import Batch, check_turn
+
+
+class Node:
+    def __init__(self, name: str, log_path: Path, policy_file: PolicyFile | None = None) -> None:
+        self.name = name
+        self.stopped: Stop | None = None
+        self.failure: str | None = None
+        self._policy_file = policy_file
+        self._log = NodeLog(log_path, name)
+        self._handlers: dict[str, Callable[[Batch], list[Message]]] = {
+            "join": self._join,
+            "stop": self._stop,
+        }
+
+    def hello(self) -> Hello:
+        return Hello(sender=self.name, pid=os.getpid())
+
+    def handle(self, turn: Batch) -> Batch:
+        """The answer to one turn. Whatever goes wrong becomes a `failure` message."""
+        self._log.slot = turn.slot
+        try:
+            check_turn(turn)
+            reply = turn.reply(*self._handlers[turn.phase](turn))
+            # The log is written before the answer leaves, so that it is never behind the air.
+            self._log.flush()
+        except (Exception, SystemExit) as error:
+            return turn.reply(self._fail(error))
+        return reply
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _join(self, turn: Batch) -> list[Message]:
+        (welcome,) = (message for message in turn.messages if isinstance(message, Welcome))
+        self._log.detail = welcome.log_detail
+        self._log.always("start", pid=os.getpid(), policy=welcome.policy, flows=welcome.flows)
+        policy = make_policy(find_policy(welcome.policy, self._policy_file), welcome.options)
+        stack = Stack(welcome, policy, self._log)
+        self._handlers |= {
+            "report": stack.report,
+            "plan": stack.plan,
+            "sound": stack.sound,
+            "revise": stack.revise,
+            "receive": stack.receive,
+            "audit": stack.audit,
+        }
+        return []
+
+    def _stop(self, turn: Batch) -> list[Message]:
+        (self.stopped,) = (message for message in turn.messages if isinstance(message, Stop))
+        self._log.always("stop", reason=self.stopped.reason, detail=self.stopped.detail)
+        return []
+
+    def _fail(self, error: BaseException) -> Failure:
+        if isinstance(error, OSError) and error.filename == self._log.path:
+            self.failure = f"cannot write its log {error.filename}: {error.strerror}"
+        elif isinstance(error, PolicyChoiceError):
+            self.failure = f"its policy made an impossible choice: {error}"
+        else:
+            summary = "its policy raised an exception"
+            if isinstance(error, ValidationError):
+                summary = f"its policy gave a value that cannot be sent ({first_problem(error)})"
+            self.failure = f"{summary}\n{user_traceback(error).rstrip()}"
+        self.failure = self.failure.encode(errors="backslashreplace").decode()
+        try:
+            self._log.always("failure", detail=self.failure)
+            self._log.flush()
+        except OSError:
+            pass  # The broker is told all the same.
+        return Failure(detail=self.failure)

@@ -1,0 +1,69 @@
+"""The one interface behind the built-in policies and users' own."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fadenet_agents.routing import backpressure_links
+from fadenet_agents.view import Floats, Heard, Link, NodeView, Round, Transmission
+from fadenet_protocol.messages import Pilot
+
+Negotiation = Generator[Round, Heard, Transmission | None]
+Positive = Annotated[float, Field(gt=0, le=1e50)]
+
+DIMINISHING_SCALE_SLOTS = 1_000
+
+
+class Policy:
+    """One instance runs in each node. Override `decide`, or `negotiate` to use signalling rounds.
+
+    A class attribute with a type annotation is an option, which the scenario's `[policy]` table
+    can set. The other methods are the paper's, and may be overridden too.
+    """
+
+    step: Positive = 0.02
+    """How much a queue's price rises for each nat that joins it."""
+    step_rule: Literal["constant", "diminishing"] = "constant"
+    price_scale: Positive = 1.0
+    """c in κ = σ² Pmax / c. Price sums mean something only while nodes nearby agree on it."""
+
+    __last_backlog_nats: Mapping[str, float] = {}
+
+    def start(self, node: NodeView) -> None:
+        """Called once in each life of the node, before the first frame."""
+
+    def decide(self, node: NodeView) -> Transmission | None:
+        """This frame's transmission, or None for silence."""
+        raise NotImplementedError(f"{type(self).__name__} needs a decide or a negotiate method")
+
+    def negotiate(self, node: NodeView) -> Negotiation:
+        """Like `decide`, with `heard = yield Round(...)` for each signalling round.
+
+        If the frame's rounds run out first, the last pilot becomes the transmission.
+        """
+        yield from ()
+        return self.decide(node)
+
+    def price_queues(self, node: NodeView) -> Mapping[str, float]:
+        """λ for each destination: λ ← [λ + step (admitted + received − sent)]⁺."""
+        if self.step_rule == "constant":
+            return {name: self.step * nats for name, nats in node.backlog_nats.items()}
+        step = self.step / math.sqrt(1.0 + node.slot / DIMINISHING_SCALE_SLOTS)
+        before, self.__last_backlog_nats = self.__last_backlog_nats, node.backlog_nats
+        # An empty queue loses its price: it has nothing to send, so the price could never fall.
+        return {
+            name: max(node.prices.get(name, 0.0) + step * (nats - before.get(name, 0.0)), 0.0)
+            for name, nats in node.backlog_nats.items()
+        }
+
+    def weigh_links(self, node: NodeView) -> Sequence[Link]:
+        """What becomes `node.links`, once the neighbours' reports are in."""
+        return backpressure_links(node, node.prices)
+
+    def price_link(self, node: NodeView, pilot: Pilot, interference_w: Floats) -> Floats:
+        """At a link's receiver, its price in each fade: φ = w μ q̂ γ / (G p)."""
+        per_watt = math.expm1(pilot.rate_nats) / (node.gains_from[pilot.sender] * pilot.power_w)
+        return (pilot.weight * pilot.rate_nats * per_watt) * np.exp(-per_watt * interference_w)

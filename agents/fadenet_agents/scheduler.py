@@ -1,0 +1,218 @@
+"""Steps a policy through the signalling rounds of a frame, and turns its choice into data."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fadenet_agents import price_channel
+from fadenet_agents.arq import Arq, contents, cut_into_packets
+from fadenet_agents.log import NodeLog
+from fadenet_agents.neighbours import Neighbourhood
+from fadenet_agents.policy import Negotiation, Policy
+from fadenet_agents.queues import Queues
+from fadenet_agents.view import Floats, Heard, Link, NodeView, Round, Transmission, collect_notes
+from fadenet_protocol.messages import Data, Interference, Listen, Message, Note, Pilot, PriceSum
+from fadenet_protocol.phases import Batch
+from fadenet_protocol.segments import to_units
+
+_ROUNDING = 1e-9
+
+
+class PolicyChoiceError(ValueError):
+    """A policy chose something that the node cannot do."""
+
+
+class Scheduler:
+    def __init__(
+        self,
+        view: NodeView,
+        policy: Policy,
+        neighbourhood: Neighbourhood,
+        queues: Queues,
+        arq: Arq,
+        log: NodeLog,
+    ) -> None:
+        self._view = view
+        self._policy = policy
+        self._neighbourhood = neighbourhood
+        self._queues = queues
+        self._arq = arq
+        self._log = log
+        self._negotiates = type(policy).negotiate is not Policy.negotiate
+        self._negotiation: Negotiation
+        self._slots = 0
+        self._pilot: Transmission | None = None
+        self._interference_w: dict[str, Floats] = {}
+        self._price: Floats | None = None
+        self._was_idle = True
+
+    def plan(self, turn: Batch, slots: int) -> list[Message]:
+        view = self._view
+        self._slots = slots
+        self._pilot, self._interference_w, self._price = None, {}, None
+        view.notes = [message for message in turn.messages if message.type == "note"]
+        view.links = self._policy.weigh_links(view)
+        if not self._negotiates:
+            return self._commit(self._policy.decide(view), 0)
+        self._negotiation = self._policy.negotiate(view)
+        if not hasattr(self._negotiation, "send"):
+            raise PolicyChoiceError("negotiate must yield a Round; without rounds, use decide")
+        return self._advance(None, 0)
+
+    def revise(self, turn: Batch) -> list[Message]:
+        view = self._view
+        notes: list[Note] = []
+        reports: list[Interference] = []
+        price = None
+        for message in turn.messages:
+            if message.type == "note":
+                notes.append(message)
+            elif message.type == "interference" and self._neighbourhood.is_fresh(message.slot):
+                reports.append(message)
+            elif isinstance(message, PriceSum):
+                price = self._price = price_channel.marginal_harm(view, self._policy, message)
+        reports.sort(key=lambda report: report.slot)  # The newest report of a neighbour wins.
+        interference_w = {report.sender: np.array(report.interference_w) for report in reports}
+        self._interference_w |= interference_w
+        view.notes = notes
+        if self._log.shows_rounds:
+            self._log.frames(
+                "round",
+                round=turn.round,
+                pilot=self._pilot,
+                interference_w=interference_w,
+                price_heard=price,
+                notes=[{"sender": note.sender, "values": note.values} for note in notes],
+            )
+        return self._advance(Heard(turn.round, interference_w, price), turn.round)
+
+    def _advance(self, heard: Heard | None, round_done: int) -> list[Message]:
+        try:
+            wish = next(self._negotiation) if heard is None else self._negotiation.send(heard)
+        except StopIteration as end:
+            return self._commit(end.value, round_done)
+        if not isinstance(wish, Round) or wish.skip < 0:
+            raise PolicyChoiceError(f"negotiate must yield a Round with skip ≥ 0, not {wish!r}")
+        wake_round = round_done + 1 + int(wish.skip)
+        if wake_round > self._view.max_rounds:
+            self._negotiation.close()
+            return self._commit(wish.pilot, round_done)
+        for name in wish.ask:
+            self._require_neighbour(name)
+        listen = Listen(round=wake_round, ask=tuple(wish.ask), prices=bool(wish.prices))
+        return [*collect_notes(self._view), *self._air(self._checked(wish.pilot)), listen]
+
+    def _air(self, pilot: Transmission | None) -> list[Pilot]:
+        """The message, if any, that makes this the standing pilot."""
+        if pilot == self._pilot:
+            return []
+        self._pilot = pilot
+        if pilot is None:
+            return [Pilot(sender=self._view.id, receiver=None)]
+        link = self._link_to(pilot.receiver)
+        return [
+            Pilot(
+                sender=self._view.id,
+                receiver=pilot.receiver,
+                power_w=pilot.power_w,
+                rate_nats=pilot.rate_nats,
+                weight=link.weight if link else 0.0,
+            )
+        ]
+
+    def _commit(self, wanted: Transmission | None, rounds: int) -> list[Message]:
+        choice = self._checked(wanted)
+        data = self._pack(choice) if choice else None
+        if data is None:
+            choice = None
+        self._log_decision(choice, rounds)
+        messages: list[Message] = [*collect_notes(self._view)]
+        if self._negotiates:
+            messages += self._air(choice)
+        if data:
+            messages.append(data)
+            self._log.frames(
+                "send",
+                receiver=data.receiver,
+                packets=len(data.packets),
+                data=contents(data.packets),
+            )
+        return messages
+
+    def _pack(self, choice: Transmission) -> Data | None:
+        destinations = choice.destinations
+        if destinations is None:
+            link = self._link_to(choice.receiver)
+            destinations = link.destinations if link else ()
+        packet_units = to_units(choice.rate_nats)
+        segments = self._queues.take(destinations, packet_units * self._slots)
+        if not segments:
+            return None
+        packets = cut_into_packets(segments, packet_units)
+        self._arq.send(self._view.slot, choice.receiver, packets)
+        return Data(
+            sender=self._view.id,
+            receiver=choice.receiver,
+            power_w=choice.power_w,
+            rate_nats=choice.rate_nats,
+            packets=tuple(packets),
+        )
+
+    def _link_to(self, receiver: str) -> Link | None:
+        return next((link for link in self._view.links if link.receiver == receiver), None)
+
+    def _checked(self, choice: Transmission | None) -> Transmission | None:
+        """The choice in plain floats, with rounding errors at the limits forgiven."""
+        if choice is None:
+            return None
+        if not isinstance(choice, Transmission):
+            raise PolicyChoiceError(f"a policy must give a Transmission or None, not {choice!r}")
+        self._require_neighbour(choice.receiver)
+        radio = self._view.radio
+        power_w = min(max(float(choice.power_w), radio.min_power_w), radio.max_power_w)
+        if not math.isclose(power_w, choice.power_w, rel_tol=_ROUNDING):
+            raise PolicyChoiceError(
+                f"power_w {choice.power_w} is outside the radio's range of "
+                f"{radio.min_power_w:g} to {radio.max_power_w:g} W"
+            )
+        rate_nats = _matching_rate(choice.rate_nats, radio.rates_nats)
+        return Transmission(choice.receiver, power_w, rate_nats, choice.destinations)
+
+    def _require_neighbour(self, name: str) -> None:
+        if name not in self._view.gains:
+            raise PolicyChoiceError(f"{name!r} is not a neighbour of this node")
+
+    def _log_decision(self, choice: Transmission | None, rounds: int) -> None:
+        """A node with empty queues logs one decision, and no more until it has data again."""
+        view = self._view
+        was_idle, self._was_idle = self._was_idle, not view.backlog_nats
+        if self._log.detail == "off" or (was_idle and self._was_idle):
+            return
+        link = self._link_to(choice.receiver) if choice else next(iter(view.links), None)
+        interference_w = self._interference_w.items()
+        self._log.frames(
+            "decision",
+            backlog_nats=view.backlog_nats,
+            price=view.prices,
+            weight=link.weight if link else 0.0,
+            receiver=choice.receiver if choice else None,
+            rate_nats=choice.rate_nats if choice else None,
+            power_w=choice.power_w if choice else 0.0,
+            interference_w={name: mean(fades) for name, fades in interference_w},
+            price_heard=None if self._price is None else mean(self._price),
+            rounds=rounds,
+        )
+
+
+def mean(fades: Floats) -> float:
+    """Several times quicker than numpy's own, for a handful of values."""
+    values: list[float] = fades.tolist()
+    return sum(values) / len(values)
+
+
+def _matching_rate(rate_nats: float, offered: Sequence[float]) -> float:
+    for rate in offered:
+        if math.isclose(rate, rate_nats, rel_tol=_ROUNDING):
+            return rate
+    raise PolicyChoiceError(f"rate_nats {rate_nats} is not one of the radio's {list(offered)}")

@@ -1,0 +1,179 @@
+"""A welcomed node's protocol stack: what it does in each phase of a frame."""
+
+import numpy as np
+
+from fadenet_agents import price_channel
+from fadenet_agents.arq import Arq, contents
+from fadenet_agents.log import NodeLog
+from fadenet_agents.neighbours import Neighbourhood
+from fadenet_agents.policy import Policy
+from fadenet_agents.queues import Queues
+from fadenet_agents.scheduler import Scheduler
+from fadenet_agents.sink import Sink
+from fadenet_agents.sources import Source
+from fadenet_agents.view import NodeView, collect_extra, collect_notes
+from fadenet_protocol.messages import (
+    Ack,
+    Backlog,
+    Data,
+    Interference,
+    Message,
+    Nak,
+    Tally,
+    Welcome,
+)
+from fadenet_protocol.phases import Batch
+from fadenet_protocol.segments import Segment, nats_in
+
+_POLICY_STREAM, _ARQ_STREAM, _ARRIVAL_STREAM = range(3)
+
+
+def _generator(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, index))
+    return np.random.Generator(np.random.PCG64(sequence))
+
+
+class Stack:
+    """Each public method takes the broker's batch of one phase, and gives the node's answer."""
+
+    def __init__(self, welcome: Welcome, policy: Policy, log: NodeLog) -> None:
+        seed = welcome.seed
+        self._log = log
+        self._policy = policy
+        self._view = view = NodeView(welcome, _generator(seed, _POLICY_STREAM), log)
+        self._queues = Queues()
+        self._sink = Sink()
+        self._arq = Arq(self._queues, welcome.keep_probability, _generator(seed, _ARQ_STREAM), log)
+        self._sources = [
+            Source(view.id, flow, view.radio, _generator(seed, _ARRIVAL_STREAM, index))
+            for index, flow in enumerate(welcome.flows)
+        ]
+        self._neighbourhood = Neighbourhood(view, log)
+        self._scheduler = Scheduler(view, policy, self._neighbourhood, self._queues, self._arq, log)
+        self._slots = 0
+        self._price_sent_w: dict[str, tuple[float, ...]] = {}
+        view.slot = log.slot
+        policy.start(view)
+
+    def report(self, turn: Batch) -> list[Message]:
+        view = self._view
+        view.slot = turn.slot
+        self._price_sent_w = {}
+        for message in turn.messages:
+            if message.type == "frame":
+                self._slots = message.slots
+                if message.gains is not None:
+                    self._neighbourhood.measure(message.gains)
+        dropped = self._settle(turn)
+        admitted = self._admit()
+        view.backlog_nats = backlog_nats = self._queues.backlog_nats()
+        view.prices = prices = dict(self._policy.price_queues(view))
+        report = Backlog(
+            sender=view.id,
+            slot=view.slot,
+            backlog_nats=backlog_nats,
+            price=prices,
+            extra=collect_extra(view),
+        )
+        messages: list[Message] = [report, *collect_notes(view)]
+        if admitted or dropped:
+            messages.append(Tally(admitted=tuple(admitted), dropped=tuple(dropped)))
+        return messages
+
+    def plan(self, turn: Batch) -> list[Message]:
+        self._neighbourhood.hear(turn.messages)
+        return self._scheduler.plan(turn, self._slots)
+
+    def revise(self, turn: Batch) -> list[Message]:
+        return self._scheduler.revise(turn)
+
+    def sound(self, turn: Batch) -> list[Message]:
+        view = self._view
+        messages: list[Message] = []
+        for sounding in (message for message in turn.messages if message.type == "sounding"):
+            messages += [
+                Interference(
+                    sender=view.id,
+                    receiver=asker,
+                    slot=view.slot,
+                    interference_w=sounding.interference_w[asker],
+                )
+                for asker in sounding.asked_by
+            ]
+            price_w = None
+            if sounding.pilots:
+                price = price_channel.broadcast(view, self._policy, sounding)
+                self._price_sent_w |= (price_w := price.power_w)
+                messages.append(price)
+            if self._log.shows_rounds:
+                self._log.frames(
+                    "sounding",
+                    round=turn.round,
+                    interference_w=sounding.interference_w,
+                    price_sent_w=price_w,
+                )
+        return messages
+
+    def receive(self, turn: Batch) -> list[Message]:
+        messages: list[Message] = []
+        arrived: list[Segment] = []
+        for data in (message for message in turn.messages if message.type == "data"):
+            segments = contents(data.packets)
+            arrived += segments
+            messages += self._answer(data, segments)
+        own_id = self._view.id
+        passing = [segment for segment in arrived if segment[2] != own_id]
+        self._queues.add(passing)
+        self._arq.note_arrivals(passing)
+        if len(passing) < len(arrived):
+            messages.append(self._deliver([segment for segment in arrived if segment[2] == own_id]))
+        return messages
+
+    def audit(self, turn: Batch) -> list[Message]:
+        dropped = self._settle(turn)
+        held = self._queues.held()
+        self._log.frames("audit", held=held)
+        return [Tally(dropped=tuple(dropped), held=tuple(held))]
+
+    def _settle(self, turn: Batch) -> list[Segment]:
+        return self._arq.settle([m for m in turn.messages if m.type == "ack" or m.type == "nak"])
+
+    def _admit(self) -> list[Segment]:
+        view = self._view
+        admitted = []
+        for source in self._sources:
+            destination = source.flow.destination
+            if segment := source.admit(view.slot, self._slots, view.prices.get(destination, 0.0)):
+                admitted.append(segment)
+                nats = nats_in([segment])
+                self._log.frames("admit", destination=destination, nats=nats, data=[segment])
+        self._queues.add(admitted)
+        return admitted
+
+    def _answer(self, data: Data, segments: list[Segment]) -> list[Message]:
+        own_id, slot = self._view.id, self._view.slot
+        good = tuple([at for at, packet in enumerate(data.packets) if packet is not None])
+        bad = tuple([at for at, packet in enumerate(data.packets) if packet is None])
+        price_w = self._price_sent_w.get(data.sender)
+        self._log.frames(
+            "receive",
+            sender=data.sender,
+            ack=good,
+            nak=bad,
+            price_sent_w=sum(price_w) / len(price_w) if price_w else None,
+            data=segments,
+        )
+        answers: list[Message] = []
+        if good:
+            answers.append(Ack(sender=own_id, receiver=data.sender, slot=slot, positions=good))
+        if bad:
+            answers.append(Nak(sender=own_id, receiver=data.sender, slot=slot, positions=bad))
+        return answers
+
+    def _deliver(self, segments: list[Segment]) -> Tally:
+        fresh, refused = self._sink.accept(segments)
+        if fresh:
+            self._log.frames("deliver", nats=nats_in(fresh), data=fresh)
+        if refused:
+            self._log.frames("drop", reason="duplicate", data=refused)
+        return Tally(delivered=tuple(fresh), dropped=tuple(refused))

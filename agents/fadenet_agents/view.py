@@ -1,0 +1,135 @@
+"""All that a policy can see and do: one node's local view."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadenet_agents.log import NodeLog
+from fadenet_protocol.codec import encode
+from fadenet_protocol.limits import MAX_NOTE_BYTES
+from fadenet_protocol.messages import Backlog, Note, OwnFlow, Radio, Welcome
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A link to a neighbour that backpressure would use."""
+
+    receiver: str
+    gain: float
+    """The mean power gain to the receiver."""
+    weight: float
+    """The largest price differential over the destinations."""
+    destinations: Sequence[str]
+    """Those with a positive differential, the largest first: the order in which packets fill."""
+
+
+@dataclass(frozen=True, slots=True)
+class Transmission:
+    """What a node does in every slot of a frame, for as long as it has data."""
+
+    receiver: str
+    power_w: float
+    rate_nats: float
+    destinations: Sequence[str] | None = None
+    """The queues to send from, in order. By default, those of the link to the receiver."""
+
+
+@dataclass(frozen=True, slots=True)
+class Round:
+    """What `Policy.negotiate` yields to take part in a signalling round."""
+
+    pilot: Transmission | None = None
+    """The transmission to put on the air as a pilot; None for silence."""
+    ask: Sequence[str] = ()
+    """The neighbours that should report the interference that this node would meet at them."""
+    prices: bool = False
+    """Whether to listen to the sum of prices."""
+    skip: int = 0
+    """Rounds to sleep through first. The pilot is on the air meanwhile."""
+
+
+@dataclass(frozen=True, slots=True)
+class Heard:
+    """What a round brought. Arrays have one entry for each sounded fade."""
+
+    round: int
+    interference_w: Mapping[str, Floats] = field(default_factory=dict)
+    """Interference plus noise at each neighbour whose report arrived."""
+    price: Floats | None = None
+    """The weighted goodput that others lose for each watt sent here. Noise can make it negative."""
+
+
+class NodeView:
+    """A node's own settings and measurements, and what its neighbours said of themselves."""
+
+    def __init__(self, welcome: Welcome, rng: np.random.Generator, log: NodeLog) -> None:
+        self.id: str = welcome.node
+        self.radio: Radio = welcome.radio
+        self.flows: Sequence[OwnFlow] = welcome.flows
+        self.frame_slots: int = welcome.frame_slots
+        self.max_rounds: int = welcome.max_rounds
+        self.fades: int = welcome.fades
+        self.rng = rng
+        """Seeded. Draw from nothing else, and the run repeats exactly."""
+        self.slot = 0
+        """The first slot of this frame."""
+        self.gains: Mapping[str, float] = {}
+        """The mean power gain to each neighbour."""
+        self.gains_from: Mapping[str, float] = {}
+        self.backlog_nats: Mapping[str, float] = {}
+        """By destination; empty queues are left out."""
+        self.prices: Mapping[str, float] = {}
+        """This node's λ, by destination."""
+        self.reports: dict[str, Backlog] = {}
+        """Each neighbour's latest backlog report, until it expires."""
+        self.links: Sequence[Link] = ()
+        """The links with a positive weight, the heaviest first."""
+        self.notes: Sequence[Note] = ()
+        """The notes that arrived since the policy last had a turn."""
+        self._log = log
+        self._outbox: list[Note] = []
+        self._extra: dict[str, Any] = {}
+
+    def send(self, values: Mapping[str, Any], to: str | None = None) -> None:
+        """Send a note to one neighbour, or to all. It counts as signalling, and faults strike it.
+
+        A value is a number, text, a bool, None, a list of numbers or of texts, or a dict of
+        numbers.
+        """
+        if to is not None and to not in self.gains:
+            raise ValueError(f"a note can only go to a neighbour, and {to!r} is not one")
+        note = Note(sender=self.id, receiver=to, slot=self.slot, values=_wire_values(values))
+        if len(encode(note)) > MAX_NOTE_BYTES:
+            raise ValueError(f"a note takes at most {MAX_NOTE_BYTES} bytes")
+        self._outbox.append(note)
+
+    def announce(self, values: Mapping[str, Any]) -> None:
+        """Add values to the next backlog report; neighbours find them in its `extra`."""
+        self._extra.update(_wire_values(values))
+
+    def log(self, **values: object) -> None:
+        """Write a `policy` event with these values to the node's log."""
+        self._log.frames("policy", values=values)
+
+
+def collect_notes(view: NodeView) -> list[Note]:
+    notes, view._outbox = view._outbox, []
+    return notes
+
+
+def collect_extra(view: NodeView) -> dict[str, Any]:
+    extra, view._extra = view._extra, {}
+    return extra
+
+
+def _wire_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    wired = {}
+    for name, value in values.items():
+        plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        wired[name] = tuple(plain) if isinstance(plain, list) else plain
+    return wired

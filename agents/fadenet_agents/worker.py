@@ -1,0 +1,45 @@
+"""The life of one node's process, from its connection file to its exit status."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from fadenet_agents.dealer import BrokerLostError, serve
+from fadenet_agents.node import Node
+from fadenet_protocol.connection import CONNECTION_VARIABLE, Connection
+from fadenet_protocol.phases import Batch, ProtocolError
+
+Crash = Callable[[bool], NoReturn]
+"""Kills this process; the argument says whether another should take its place."""
+
+
+def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) -> int:
+    connection = Connection.model_validate_json(connection_file.read_bytes())
+    log_path = connection_file.parent / connection.log_file
+    try:
+        log_path.parent.mkdir(parents=True, exist_ok=True)
+        if connection.command:
+            environment = os.environ | {CONNECTION_VARIABLE: str(connection_file.absolute())}
+            os.execvpe(connection.command[0], connection.command, environment)
+        node = Node(connection.node, log_path, connection.policy_file)
+        serve(node, connection, on_turn)
+    except OSError as error:
+        culprit = connection.command[0] if connection.command else error.filename
+        return _complain(connection.node, f"{culprit}: {error.strerror}")
+    except (BrokerLostError, ProtocolError) as error:
+        return _complain(connection.node, str(error))
+    stop = node.stopped
+    if stop is None or node.failure:
+        return 1
+    if stop.reason in ("crash", "restart"):
+        crash(stop.reason == "restart")
+    if stop.reason == "refused":
+        return _complain(connection.node, f"the broker refused it: {stop.detail}")
+    return 1 if stop.reason == "failed" else 0
+
+
+def _complain(node: str, problem: str) -> int:
+    print(f"fadenet: error: node {node}: {problem}", file=sys.stderr)
+    return 1

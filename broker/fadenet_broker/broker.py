@@ -1,0 +1,186 @@
+"""The slot clock. It moves the nodes through each frame in lock step, and decides nothing."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from fadenet_broker.air import Air
+from fadenet_broker.conditions import Conditions, Timeline
+from fadenet_broker.conduct import Conduct
+from fadenet_broker.data_slots import DataSlots
+from fadenet_broker.ledger import Ledger
+from fadenet_broker.membership import Membership
+from fadenet_broker.plan import RunPlan
+from fadenet_broker.post import Post
+from fadenet_broker.roster import NodeFailure, Roster
+from fadenet_broker.rounds import Rounds
+from fadenet_broker.saboteur import Saboteur
+from fadenet_broker.transport import Transport
+from fadenet_protocol.journal import Journal
+from fadenet_protocol.messages import Frame, Stop
+
+Status = Literal["complete", "interrupted", "failed"]
+OwnGains = dict[str, tuple[float, float]]
+
+FRAMES_BETWEEN_AUDITS = 512
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    error: str | None
+    ledger: Ledger
+    failures: Sequence[NodeFailure] = ()
+    slots: int = 0
+    startup_s: float = 0.0
+    elapsed_s: float = 0.0
+    digest: str = ""
+    pids: dict[str, list[int]] = field(default_factory=dict)
+    rounds: int = 0
+    control_messages: int = 0
+    control_bytes: int = 0
+    sounding_symbols: int = 0
+
+
+class Broker:
+    def __init__(self, plan: RunPlan, transport: Transport, record_path: Path) -> None:
+        self._plan = plan
+        self._record = Journal(record_path)
+        self._timeline = Timeline(plan)
+        self._conduct = Conduct(plan)
+        self._roster = roster = Roster(transport, self._conduct)
+        self._saboteur = Saboteur(plan)
+        self._post = post = Post(plan.ids, self._saboteur)
+        self._ledger = ledger = Ledger(len(plan.flows), plan.warmup_slots)
+        air = Air(plan)
+        self._rounds = Rounds(plan, air, roster, post, self._saboteur)
+        self._data_slots = DataSlots(plan.ids, air, roster, post, ledger)
+        self._membership = Membership(
+            plan, self._timeline, roster, self._conduct, post, ledger, self._record
+        )
+        self._conditions: Conditions | None = None
+        self._gains_told: dict[str, tuple[Conditions, OwnGains]] = {}
+        self._slot = 0
+        self._rounds_played = 0
+        self._failures_recorded = 0
+        self._record_error: str | None = None
+
+    def run(self, on_frame: Callable[[int], None], interrupted: Callable[[], bool]) -> Outcome:
+        """Play until the end, an interruption or a failure. `on_frame` gets the slots done."""
+        began = time.perf_counter()
+        self._membership.join(self._plan.ids, 0)
+        self._flush_record()
+        up = time.perf_counter()
+        frames = 0
+        while self._slot < self._plan.slots and not (self._error() or interrupted()):
+            if (frames := frames + 1) % FRAMES_BETWEEN_AUDITS == 0:
+                self._membership.reconcile(self._slot)
+            self._play_frame(self._slot)
+            self._flush_record()
+            on_frame(self._slot)
+        elapsed_s = time.perf_counter() - up
+        status, error = self._finish(interrupted())
+        return Outcome(
+            status=status,
+            error=error,
+            failures=list(self._roster.failures.values()),
+            slots=self._slot,
+            startup_s=up - began,
+            elapsed_s=elapsed_s,
+            digest=self._roster.digest.hexdigest(),
+            pids=self._roster.pids,
+            ledger=self._ledger,
+            rounds=self._rounds_played,
+            control_messages=self._roster.control_messages,
+            control_bytes=self._roster.control_bytes,
+            sounding_symbols=self._rounds.sounding_symbols,
+        )
+
+    def _play_frame(self, slot: int) -> None:
+        slots = self._conduct.frame_length = self._timeline.frame_length(slot)
+        conditions = self._timeline.at(slot)
+        if conditions is not self._conditions:
+            self._conditions = conditions
+            for node in self._membership.follow(slot, conditions):
+                self._gains_told.pop(node, None)
+        self._saboteur.begin_frame(slot)
+        self._post.begin_frame(slot, conditions)
+        attached = self._roster.attached
+        awake = [n for n in self._plan.ids if n in attached and n not in conditions.paused]
+        self._report(slot, slots, conditions, awake)
+        sent, rounds = self._rounds.play(slot, conditions, awake)
+        transmissions = self._data_slots.play(slot, slot + slots, conditions, sent)
+        self._record.write(
+            {
+                "slot": slot,
+                "event": "frame",
+                "slots": slots,
+                "rounds": rounds,
+                "transmissions": transmissions,
+                "faults": self._saboteur.strikes,
+            }
+        )
+        self._rounds_played += rounds
+        self._slot += slots
+
+    def _report(self, slot: int, slots: int, conditions: Conditions, awake: Sequence[str]) -> None:
+        unchanged = Frame(slots=slots)
+        inboxes = {}
+        for node in awake:
+            gains = self._new_gains(node, conditions)
+            frame = unchanged if gains is None else Frame(slots=slots, gains=gains)
+            inboxes[node] = [frame, *self._post.collect("feedback", node)]
+        self._post.discard("feedback")
+        for messages in self._roster.exchange("report", slot, inboxes).values():
+            for message in messages:
+                if message.type == "tally":
+                    self._ledger.enter(message, slot, slot + slots)
+                elif message.type == "backlog" or message.type == "note":
+                    self._post.send(message, slot)
+
+    def _new_gains(self, node: str, conditions: Conditions) -> OwnGains | None:
+        """What the node measures on its own links, unless it knows that already."""
+        known = self._gains_told.get(node)
+        if known and known[0] is conditions:
+            return None
+        neighbours = self._post.neighbours[node]
+        own, others = self._timeline.index[node], list(neighbours.values())
+        both_ways = conditions.gains[own, others].tolist(), conditions.gains[others, own].tolist()
+        gains = dict(zip(neighbours, zip(*both_ways, strict=True), strict=True))
+        self._gains_told[node] = conditions, gains
+        return None if known and known[1] == gains else gains
+
+    def _error(self) -> str | None:
+        failures = self._roster.failures
+        survivable = self._plan.survives_node_failure and len(failures) < len(self._plan.ids)
+        if self._record_error or not failures or survivable:
+            return self._record_error
+        first, *others = failures.values()
+        also = ", ".join(failure.node for failure in others)
+        return f"{first}\nThese nodes failed too: {also}" if others else str(first)
+
+    def _finish(self, interrupted: bool) -> tuple[Status, str | None]:
+        self._membership.reconcile(self._slot)
+        self._flush_record()
+        error = self._error()
+        status: Status = "failed" if error else "complete"
+        if interrupted and self._slot < self._plan.slots:
+            status = "interrupted"
+        detail = (error or "").partition("\n")[0]
+        self._membership.stop_all(self._slot, Stop(reason=status, detail=detail))
+        self._record.write({"slot": self._slot, "event": "end", "status": status})
+        self._flush_record()
+        self._record.close()
+        return status, error
+
+    def _flush_record(self) -> None:
+        failures = list(self._roster.failures.values())
+        for failure in failures[self._failures_recorded :]:
+            self._record.write({"slot": failure.slot, "event": "failure", **vars(failure)})
+        self._failures_recorded = len(failures)
+        try:
+            self._record.flush()
+        except OSError as error:
+            self._record_error = f"cannot write {error.filename}: {error.strerror}"

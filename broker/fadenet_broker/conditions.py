@@ -1,0 +1,73 @@
+"""The state of the world in any slot: mean gains, neighbours, jammers and nodes that are down."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadenet_broker.draws import Floats
+from fadenet_broker.fault_settings import Jam, Outage, Partition
+from fadenet_broker.plan import RunPlan
+from fadenet_broker.propagation import MeanGains, neighbour_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """They hold for a whole frame. Arrays are indexed [sender, receiver] in id order."""
+
+    gains: Floats
+    neighbours: NDArray[np.bool_]
+    jamming_w: dict[int, float]
+    crashed: frozenset[str]
+    paused: frozenset[str]
+
+
+class Timeline:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self.index = {node: number for number, node in enumerate(plan.ids)}
+        self._mean_gains = MeanGains(plan.terrain, plan.channel, plan.seed)
+        edges = {edge for fault in plan.faults for edge in (fault.start_slot, fault.end_slot)}
+        self._edges = sorted({edge for edge in edges if edge} | {plan.warmup_slots, plan.slots})
+        self._cached: tuple[Floats, int, Conditions] | None = None
+
+    def frame_length(self, slot: int) -> int:
+        """Frames lie on a fixed grid, and are cut where a fault or the warm-up begins or ends."""
+        next_on_grid = (slot // self._plan.frame_slots + 1) * self._plan.frame_slots
+        return min(next_on_grid, self._edges[bisect_right(self._edges, slot)]) - slot
+
+    def at(self, slot: int) -> Conditions:
+        """The same object for as long as nothing changes."""
+        mean_gains = self._mean_gains.at(self._plan.start_s + slot * self._plan.slot_s)
+        stretch = bisect_right(self._edges, slot)
+        cached = self._cached
+        if cached is None or cached[0] is not mean_gains or cached[1] != stretch:
+            cached = self._cached = mean_gains, stretch, self._conditions(mean_gains, slot)
+        return cached[2]
+
+    def restarts(self, node: str, slot: int) -> bool:
+        """Whether a node that is crashed in this slot comes back before the run ends."""
+        later = (edge for edge in self._edges if slot < edge < self._plan.slots)
+        return any(node not in self._down(edge, "crash") for edge in later)
+
+    def _conditions(self, gains: Floats, slot: int) -> Conditions:
+        radio = self._plan.radio
+        jamming_w: dict[int, float] = {}
+        for fault in self._plan.faults:
+            if isinstance(fault, Partition) and fault.covers(slot):
+                inside = np.isin(self._plan.ids, fault.side)
+                gains = gains * (inside[:, None] == inside[None, :])
+            elif isinstance(fault, Jam) and fault.covers(slot):
+                dbm, jammer = fault.power_dbm, self.index[fault.node]
+                power_w = radio.max_power_w if dbm is None else 10.0 ** (dbm / 10.0 - 3.0)
+                jamming_w[jammer] = jamming_w.get(jammer, 0.0) + power_w
+        neighbours = neighbour_matrix(gains, radio.max_power_w, radio.noise_w)
+        crashed, paused = self._down(slot, "crash"), self._down(slot, "pause")
+        return Conditions(gains, neighbours, jamming_w, crashed, paused)
+
+    def _down(self, slot: int, kind: str) -> frozenset[str]:
+        outages = (fault for fault in self._plan.faults if isinstance(fault, Outage))
+        return frozenset(
+            fault.node for fault in outages if fault.kind == kind and fault.covers(slot)
+        )

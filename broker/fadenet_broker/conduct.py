@@ -1,0 +1,122 @@
+"""What a node may not do, beyond the shape and the phase of its messages."""
+
+from collections.abc import Iterable
+
+from fadenet_broker.plan import RunPlan
+from fadenet_protocol.limits import MAX_NOTES_PER_TURN
+from fadenet_protocol.messages import Data, Listen, Message, Price, Tally
+from fadenet_protocol.phases import Batch, ProtocolError
+from fadenet_protocol.segments import Segment, to_units
+
+_ONCE_A_TURN = frozenset({"backlog", "pilot", "listen", "data", "price", "tally"})
+_ROUNDING = 1.0 + 1e-9
+
+
+class Conduct:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self._radio = plan.radio
+        self._ids = frozenset(plan.ids)
+        self.frame_length = 0
+        self.streams: dict[str, dict[int, str]] = {}
+        """For each node, the destination of each stream that it may admit."""
+
+    def check(self, node: str, reply: Batch) -> None:
+        """Raise a ProtocolError that says what the node did wrong, if it did."""
+        if len(reply.messages) > 1:
+            _check_counts([message.type for message in reply.messages])
+        for message in reply.messages:
+            fields = vars(message)
+            if fields.get("sender", node) != node:
+                raise ProtocolError(f"it spoke as another node, {fields['sender']!r:.80}")
+            if fields.get("slot", reply.slot) != reply.slot:
+                raise ProtocolError(f"out of phase: a {message.type} for slot {fields['slot']}")
+            if (receiver := fields.get("receiver")) is not None and (
+                receiver == node or receiver not in self._ids
+            ):
+                raise ProtocolError(f"it sent a {message.type} to {receiver!r:.80}, no other node")
+            self._check_values(node, message, reply.round)
+
+    def _check_values(self, node: str, message: Message, round_done: int) -> None:
+        if message.type == "interference":
+            self._check_fades(message.interference_w)
+        elif message.type == "price":
+            self._check_price(message)
+        elif message.type == "listen":
+            self._check_listen(message, round_done)
+        elif message.type == "pilot" and message.receiver is not None:
+            self._check_radio(message.power_w, message.rate_nats)
+        elif message.type == "data":
+            self._check_radio(message.power_w, message.rate_nats)
+            self._check_packets(message)
+        elif message.type == "tally":
+            self._check_tally(node, message)
+
+    def _check_radio(self, power_w: float, rate_nats: float) -> None:
+        radio = self._radio
+        if power_w > radio.max_power_w * _ROUNDING:
+            raise ProtocolError(f"power {power_w:g} W is above the limit of {radio.max_power_w:g}")
+        if power_w * _ROUNDING < radio.min_power_w:
+            raise ProtocolError(f"power {power_w:g} W is below the limit of {radio.min_power_w:g}")
+        if rate_nats not in radio.rates_nats:
+            raise ProtocolError(f"rate {rate_nats:g} is not one of {list(radio.rates_nats)}")
+
+    def _check_fades(self, values: tuple[float, ...]) -> None:
+        if len(values) != self._plan.signalling.fades:
+            raise ProtocolError(f"{len(values)} values for {self._plan.signalling.fades} fades")
+
+    def _check_price(self, price: Price) -> None:
+        for values in price.power_w.values():
+            self._check_fades(values)
+        peak_w = max(map(sum, zip(*price.power_w.values(), strict=True)), default=0.0)
+        if peak_w > (limit_w := self._radio.max_power_w) * _ROUNDING:
+            raise ProtocolError(f"price power {peak_w:g} W is above the limit of {limit_w:g}")
+
+    def _check_listen(self, listen: Listen, round_done: int) -> None:
+        last = self._plan.signalling.max_rounds
+        if not round_done < listen.round <= last:
+            raise ProtocolError(
+                f"out of phase: it asked for round {listen.round} after {round_done} of {last}"
+            )
+
+    def _check_packets(self, data: Data) -> None:
+        if len(data.packets) > self.frame_length:
+            raise ProtocolError(f"{len(data.packets)} packets in {self.frame_length} slots")
+        capacity, ids = to_units(data.rate_nats), self._ids
+        for packet in data.packets:
+            if packet is None:
+                raise ProtocolError("a packet that it sent is nil")
+            room = capacity
+            for _, source, destination, _, start, end in packet:
+                room -= end - start
+                if end <= start or source not in ids or destination not in ids:
+                    raise ProtocolError(f"a segment is empty or names no node: {packet!r:.200}")
+            if room < 0:
+                raise ProtocolError(
+                    f"oversize packet: rate {data.rate_nats:g} has {capacity} units"
+                )
+
+    def _check_tally(self, node: str, tally: Tally) -> None:
+        _check_sizes((*tally.admitted, *tally.delivered, *tally.dropped, *tally.held))
+        for segment in tally.admitted:
+            if segment[1] != node or self.streams[node].get(segment[3]) != segment[2]:
+                raise ProtocolError(f"it admitted data of a flow not its own: {segment!r:.200}")
+        for segment in tally.delivered:
+            if segment[2] != node:
+                raise ProtocolError(f"it delivered another node's data: {segment!r:.200}")
+
+
+def _check_counts(kinds: list[str]) -> None:
+    single = [kind for kind in kinds if kind in _ONCE_A_TURN]
+    if len(single) > len(set(single)):
+        raise ProtocolError(f"more than one {max(single, key=single.count)} in one turn")
+    if "listen" in single and "data" in single:
+        raise ProtocolError("out of phase: data ends a node's rounds, so it cannot also listen")
+    if kinds.count("note") > MAX_NOTES_PER_TURN:
+        raise ProtocolError(f"more than {MAX_NOTES_PER_TURN} notes in one turn")
+
+
+def _check_sizes(segments: Iterable[Segment]) -> None:
+    for segment in segments:
+        if segment[5] <= segment[4]:
+            raise ProtocolError(f"a segment is empty: {segment!r:.200}")

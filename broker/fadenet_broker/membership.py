@@ -1,0 +1,105 @@
+"""Who is in the run: joining, planned crashes and pauses, audits of the queues, and the end."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from fadenet_broker.conditions import Conditions, Timeline
+from fadenet_broker.conduct import Conduct
+from fadenet_broker.ledger import Ledger
+from fadenet_broker.plan import RunPlan
+from fadenet_broker.post import Post
+from fadenet_broker.roster import Roster
+from fadenet_protocol.journal import Journal
+from fadenet_protocol.messages import Stop
+from fadenet_protocol.segments import Segment
+
+
+class Membership:
+    def __init__(
+        self,
+        plan: RunPlan,
+        timeline: Timeline,
+        roster: Roster,
+        conduct: Conduct,
+        post: Post,
+        ledger: Ledger,
+        record: Journal,
+    ) -> None:
+        self._plan = plan
+        self._timeline = timeline
+        self._roster = roster
+        self._conduct = conduct
+        self._post = post
+        self._ledger = ledger
+        self._record = record
+        self._lives: Counter[str] = Counter()
+        self._paused: dict[str, Sequence[Segment]] = {}
+        self._failures_reconciled = 0
+
+    def join(self, nodes: Sequence[str], slot: int) -> None:
+        self._roster.attach(nodes, slot)
+        welcomes = {}
+        for node in nodes:
+            life = self._lives[node]
+            self._lives[node] += 1
+            flows = self._plan.own_flows(node, life)
+            for place, flow in flows.items():
+                self._ledger.open_stream(node, flow.stream, place)
+            self._conduct.streams[node] = {flow.stream: flow.destination for flow in flows.values()}
+            welcomes[node] = [self._plan.welcome(node, life)]
+        for node in self._roster.exchange("join", slot, welcomes):
+            self._note(slot, "join", node, pid=self._roster.pids[node][-1])
+
+    def follow(self, slot: int, conditions: Conditions) -> list[str]:
+        """Crash, restart, pause and resume as planned. Gives the nodes that have just joined."""
+        ids, attached = self._plan.ids, self._roster.attached
+        crashing = [node for node in ids if node in conditions.crashed and node in attached]
+        self._crash(crashing, slot)
+        gone = attached | conditions.crashed | self._roster.failures.keys()
+        returning = [node for node in ids if node not in gone]
+        if returning:
+            self.join(returning, slot)
+        for node in [node for node in self._paused if node not in conditions.paused]:
+            del self._paused[node]
+            self._note(slot, "resume", node)
+        pausing = [node for node in ids if node in conditions.paused and node not in self._paused]
+        for node, held in self._audit(pausing, slot).items():
+            self._paused[node] = held
+            self._note(slot, "pause", node)
+        return returning
+
+    def reconcile(self, slot: int) -> None:
+        """Ask every node what it holds, and bring the ledger up to date."""
+        held = self._audit([node for node in self._plan.ids if node not in self._paused], slot)
+        held |= {node: data for node, data in self._paused.items() if node in self._roster.attached}
+        vanished = len(self._roster.failures) > self._failures_reconciled
+        self._failures_reconciled = len(self._roster.failures)
+        self._ledger.reconcile((segment for data in held.values() for segment in data), vanished)
+
+    def stop_all(self, slot: int, stop: Stop) -> None:
+        self._roster.exchange("stop", slot, {node: [stop] for node in self._plan.ids})
+
+    def _crash(self, nodes: Sequence[str], slot: int) -> None:
+        for held in self._audit(nodes, slot).values():
+            self._ledger.destroy(held)
+        stops = {
+            node: [Stop(reason="restart" if self._timeline.restarts(node, slot) else "crash")]
+            for node in nodes
+        }
+        for node in self._roster.exchange("stop", slot, stops):
+            self._paused.pop(node, None)
+            self._note(slot, "crash", node)
+
+    def _audit(self, nodes: Sequence[str], slot: int) -> dict[str, Sequence[Segment]]:
+        """Hand the nodes the answers to their last packets, and learn what they then hold."""
+        inboxes = {node: self._post.collect("feedback", node) for node in nodes}
+        held: dict[str, Sequence[Segment]] = {}
+        for node, messages in self._roster.exchange("audit", slot, inboxes).items():
+            held[node] = ()
+            for tally in (message for message in messages if message.type == "tally"):
+                self._ledger.enter(tally, slot, slot)
+                held[node] = tally.held
+        return held
+
+    def _note(self, slot: int, event: str, node: str, **more: object) -> None:
+        self._record.write({"slot": slot, "event": event, "node": node, **more})

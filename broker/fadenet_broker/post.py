@@ -1,0 +1,79 @@
+"""Carries control messages, between neighbours only, and holds them until the receiver's turn."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from fadenet_broker.conditions import Conditions
+from fadenet_broker.saboteur import Saboteur, corrupted, scaled
+from fadenet_protocol.messages import Ack, Backlog, Control, Interference, Message, Nak, Note
+
+Letter = Backlog | Note | Interference | Ack | Nak
+
+
+class Post:
+    def __init__(self, ids: Sequence[str], saboteur: Saboteur) -> None:
+        self._ids = ids
+        self._saboteur = saboteur
+        self._conditions: Conditions | None = None
+        self._boxes: defaultdict[str, defaultdict[str, list[Message]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        self._delayed: list[tuple[int, str, Control]] = []
+        self.neighbours: dict[str, dict[str, int]] = {}
+        """For each node, its neighbours with their numbers, in the order of the ids."""
+
+    def begin_frame(self, slot: int, conditions: Conditions) -> None:
+        before, self._conditions = self._conditions, conditions
+        if before is not conditions and (
+            before is None or not np.array_equal(before.neighbours, conditions.neighbours)
+        ):
+            ids = self._ids
+            self.neighbours = {
+                node: {ids[other]: other for other in np.flatnonzero(row).tolist()}
+                for node, row in zip(ids, conditions.neighbours, strict=True)
+            }
+        if self._delayed:
+            for due_slot, receiver, message in self._delayed:
+                if due_slot <= slot and receiver in self.neighbours[message.sender]:
+                    self._boxes[_box(message)][receiver].append(message)
+            self._delayed = [waiting for waiting in self._delayed if waiting[0] > slot]
+
+    def send(self, message: Letter, slot: int) -> list[Control]:
+        """Send in this slot. Gives the copies that faults have changed into something else."""
+        sender, saboteur = message.sender, self._saboteur
+        neighbours = self.neighbours[sender]
+        addressee = None if isinstance(message, Backlog) else message.receiver
+        receivers = neighbours if addressee is None else neighbours.keys() & {addressee}
+        sent: Control = message
+        if message.type == "backlog" and (factor := saboteur.lie_factor(sender, "backlog")) != 1.0:
+            sent = scaled(message, factor)
+        box = self._boxes[_box(message)]
+        if not saboteur.threatens(message.type):
+            for receiver in receivers:
+                box[receiver].append(sent)
+            return []
+        changed = []
+        for receiver in receivers:
+            fate = saboteur.fate(message.type, sender, receiver)
+            copy = corrupted(sent, fate) if fate.corruptions else sent
+            if fate.copies and copy is not sent:
+                changed.append(copy)
+            if fate.delay_slots:
+                self._delayed += [(slot + fate.delay_slots, receiver, copy)] * fate.copies
+            else:
+                box[receiver] += [copy] * fate.copies
+        return changed
+
+    def collect(self, box: str, node: str) -> list[Message]:
+        """Empty one of a node's boxes: backlog, note, interference or feedback."""
+        return self._boxes[box].pop(node, [])
+
+    def discard(self, box: str) -> None:
+        """What was not collected in time was not heard."""
+        self._boxes[box].clear()
+
+
+def _box(message: Control) -> str:
+    return "feedback" if message.type == "ack" or message.type == "nak" else message.type

@@ -1,0 +1,44 @@
+"""Emulate a scenario, and leave its summary, logs and inputs in a new run folder.
+
+examples:
+  fadenet run
+  fadenet run walk.toml --policy paper --slots 5000
+  fadenet run trace.ns_movements --flow 1 4 --set radio.max_power_dbm=30
+"""
+
+import argparse
+import contextlib
+import sys
+
+from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
+from fadenet.cli.run_summary import show_summary
+from fadenet.launch.local import launch
+from fadenet.runs.optimum_share import add_share_of_optimum
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser, for_running=True)
+    parser.add_argument(
+        "--out", metavar="DIR", help="the run folder, new or empty (default: a new one in runs/)"
+    )
+    parser.add_argument(
+        "--transport",
+        choices=("process", "inprocess"),
+        default="process",
+        help="one process for each node (the default), or all in one; the results are the same",
+    )
+    parser.add_argument(
+        "--optimum",
+        action=argparse.BooleanOptionalAction,
+        help="compare with the optimum (default: only for small scenarios that do not move)",
+    )
+    add_json_argument(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    network = network_from(arguments)
+    with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
+        run = launch(network, arguments.out, arguments.transport, progress=True)
+    if arguments.optimum is not False and run.summary["status"] == "complete":
+        add_share_of_optimum(run, network, at_any_size=bool(arguments.optimum))
+    return show_summary(run.summary, as_json=arguments.json)

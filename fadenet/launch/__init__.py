@@ -1,0 +1,1 @@
+"""Starting runs: in one process, as local processes, or for nodes that attach from elsewhere."""

@@ -1,0 +1,1 @@
+"""Run folders: their layout, their summary, and reading them back."""

@@ -1,0 +1,106 @@
+"""Makes and writes `summary.json`."""
+
+import json
+import os
+import platform
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fadenet.runs.folder import SUMMARY, log_files
+from fadenet.version import __version__
+from fadenet_broker.broker import Outcome, Status
+from fadenet_broker.ledger import FlowTotals, Ledger
+from fadenet_broker.plan import RunPlan
+from fadenet_protocol.base import UNITS_PER_NAT
+
+RUN_FORMAT = 1
+Summary = dict[str, Any]
+
+_DRAFT = ".summary.draft"
+
+
+def summarise(plan: RunPlan, outcome: Outcome, folder: Path) -> Summary:
+    slots = outcome.slots
+    # A run that ended within its warm-up is measured from the start.
+    measured_from = plan.warmup_slots if slots > plan.warmup_slots else 0
+    ledger = outcome.ledger
+    totals = ledger.after_warmup if slots > plan.warmup_slots else ledger.during_warmup
+    per_slot = 1.0 / max(slots, 1)
+    logs = log_files(plan.ids)
+    return {
+        "format": RUN_FORMAT,
+        "versions": {
+            "fadenet": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+        },
+        "status": outcome.status,
+        "error": outcome.error,
+        "folder": str(folder),
+        "policy": plan.policy,
+        "seed": plan.seed,
+        "slots": slots,
+        "measured_from_slot": measured_from,
+        "slots_per_s": slots / outcome.elapsed_s if slots else 0.0,
+        "startup_s": outcome.startup_s,
+        "digest": outcome.digest,
+        "nodes": [
+            {
+                "id": node,
+                "pid": outcome.pids.get(node, [None])[-1],
+                "pids": outcome.pids.get(node, []),
+                "log": logs[node],
+            }
+            for node in plan.ids
+        ],
+        "failures": [vars(failure) for failure in outcome.failures],
+        "flows": [
+            {"source": source, "destination": flow.destination}
+            | _flow_rates(total, slots - measured_from)
+            for (source, flow), total in zip(plan.flows, totals, strict=True)
+        ],
+        "ledger": ledger.balance(),
+        "units_per_nat": UNITS_PER_NAT,
+        "signalling": {
+            "rounds_per_slot": outcome.rounds * per_slot,
+            "control_messages_per_slot": outcome.control_messages * per_slot,
+            "control_bytes_per_slot": outcome.control_bytes * per_slot,
+            "sounding_symbols_per_slot": outcome.sounding_symbols * per_slot,
+        },
+    }
+
+
+def empty_summary(plan: RunPlan, folder: Path, status: Status, error: str) -> Summary:
+    """For a run whose broker has given no account of it."""
+    outcome = Outcome(status, error, Ledger(len(plan.flows), plan.warmup_slots))
+    return summarise(plan, outcome, folder)
+
+
+def reserve_summary(plan: RunPlan, folder: Path) -> None:
+    """Leave a summary that is true if all is killed at once, and room for the real one."""
+    unfinished = "the run has not ended, or was killed before it could write its results"
+    write_summary(folder, empty_summary(plan, folder, "interrupted", unfinished))
+    (folder / _DRAFT).write_bytes(b" " * (2**16 + 512 * (len(plan.ids) + len(plan.flows))))
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    """Readers see the old file or the new one. Reserved room is reused: the disk may be full."""
+    descriptor = os.open(folder / _DRAFT, os.O_WRONLY | os.O_CREAT, 0o666)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        file.truncate()
+    (folder / _DRAFT).replace(folder / SUMMARY)
+
+
+def _flow_rates(totals: FlowTotals, slots: int) -> dict[str, float | None]:
+    admitted, delivered, dropped, delay_unit_slots = astuple(totals)
+    nats_per_slot = 1.0 / (UNITS_PER_NAT * max(slots, 1))
+    return {
+        "admitted_nats_per_slot": admitted * nats_per_slot,
+        "goodput_nats_per_slot": delivered * nats_per_slot,
+        "dropped_nats_per_slot": dropped * nats_per_slot,
+        "mean_delay_slots": delay_unit_slots / delivered if delivered else None,
+    }

@@ -1,0 +1,40 @@
+"""Writes a scenario with a copy of its inputs, so that it can be run again anywhere."""
+
+import shutil
+from pathlib import Path
+
+import tomli_w
+
+from fadenet.scenario.loading import scenario_tables
+from fadenet.scenario.model import Scenario
+from fadenet.scenario.paths import is_file, node_commands, split_policy_file
+from fadenet.topology import companion_files
+
+
+def store_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write `scenario.toml` and `inputs/` into the folder. Gives the path of the first."""
+    tables = scenario_tables(scenario)
+    if scenario.topology and scenario.topology.file:
+        file = Path(scenario.topology.file)
+        for companion in companion_files(file):
+            _copy(companion, folder, "topology")
+        tables["topology"]["file"] = _copy(file, folder, "topology")
+    if policy := split_policy_file(scenario.policy.name):
+        tables["policy"]["name"] = f"{_copy(policy[0], folder, 'policy')}:{policy[1]}"
+    for number, command in enumerate(node_commands(tables)):
+        for position, word in enumerate(command):
+            file = Path(word)
+            is_installed_program = position == 0 and file.parent.name in ("bin", "sbin")
+            if file.is_absolute() and is_file(file) and not is_installed_program:
+                command[position] = _copy(file, folder, f"command-{number}")
+    path = folder / "scenario.toml"
+    path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return path
+
+
+def _copy(file: Path, folder: Path, purpose: str) -> str:
+    relative = Path("inputs", purpose, file.name)
+    (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(file, folder / relative)
+    (folder / relative).chmod(0o644 | (file.stat().st_mode & 0o111))
+    return relative.as_posix()

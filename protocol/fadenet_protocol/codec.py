@@ -1,0 +1,43 @@
+"""Batches to msgpack and back. Whatever comes in is checked."""
+
+import msgpack
+from pydantic import ValidationError
+
+from fadenet_protocol.base import Settings
+from fadenet_protocol.limits import MAX_BATCH_BYTES
+from fadenet_protocol.phases import VERSION, Batch, ProtocolError
+
+_validate = Batch.__pydantic_validator__.validate_python
+
+
+def encode(model: Settings) -> bytes:
+    """A batch or a single message. Models hold plain values, so their fields pack as they are."""
+    packed: bytes = msgpack.Packer(default=vars).pack(model)
+    return packed
+
+
+def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:
+    """A checked batch, or a ProtocolError that says what is wrong with the bytes."""
+    if len(payload) > max_bytes:
+        raise ProtocolError(f"oversize message: {len(payload)} bytes, the limit is {max_bytes}")
+    try:
+        fields = msgpack.unpackb(payload, use_list=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise ProtocolError(f"garbage: not msgpack ({str(error) or 'malformed'})") from None
+    if not isinstance(fields, dict) or "version" not in fields:
+        raise ProtocolError("garbage: a batch is a map with a version")
+    if fields["version"] != VERSION:
+        raise ProtocolError(f"protocol version {fields['version']!r:.20} is not {VERSION}")
+    try:
+        batch: Batch = _validate(fields)
+    except ValidationError as error:
+        raise ProtocolError(f"invalid message: {first_problem(error)}") from None
+    return batch
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = ".".join(str(part) for part in problem["loc"])
+    given = problem["input"]
+    shown = f" (got {given!r:.40})" if isinstance(given, int | float | str) else ""
+    return f"{place:.200}: {problem['msg']:.300}{shown}"

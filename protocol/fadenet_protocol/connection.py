@@ -1,0 +1,62 @@
+"""The private file that lets one node attach: locally, in a container or on another host."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fadenet_protocol.base import Settings
+
+CONNECTION_VARIABLE = "FADENET_CONNECTION"
+"""Holds the path of the connection file for a node that is the user's own program."""
+
+RESTART_STATUS = 75
+"""The exit status with which such a node asks to be started again after a planned crash."""
+
+Z85Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
+
+
+class PlainLogin(Settings):
+    """For an ipc socket in a private folder."""
+
+    mechanism: Literal["plain"] = "plain"
+    username: str
+    password: str
+
+
+class CurveLogin(Settings):
+    """For TCP. The broker knows the node by its public key."""
+
+    mechanism: Literal["curve"] = "curve"
+    public_key: Z85Key
+    secret_key: Z85Key
+    broker_key: Z85Key
+
+
+class PolicyFile(Settings):
+    """A user's policy, with the path that its tracebacks show."""
+
+    path: str
+    source: str
+
+
+class Connection(Settings):
+    format: Literal[1] = 1
+    node: str
+    endpoint: str
+    login: PlainLogin | CurveLogin = Field(discriminator="mechanism")
+    log_file: str
+    """Relative paths start at the connection file's folder."""
+    start_timeout_s: float = Field(gt=0)
+    silence_timeout_s: float = Field(gt=0)
+    policy_file: PolicyFile | None = None
+    command: list[str] | None = None
+
+    def write(self, path: Path) -> None:
+        """Only the owner may read the file, and it appears whole or not at all."""
+        draft = path.with_name(f".{path.name}.draft")
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            file.write(self.model_dump_json(indent=2) + "\n")
+        draft.replace(path)
