@@ -9,7 +9,6 @@ or EMANE EEL, plain or gzipped. With --json, every position and gain is printed.
 
 import argparse
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from fadenet.errors import InputError
 from fadenet.scenario.network import Network
 from fadenet.scenario.reachability import islands, path_warnings, power_needed_dbm
 from fadenet.topology import limits
+from fadenet.topology.base import some_ids
 from fadenet.topology.drawing import Snapshot, save_drawing
 from fadenet_broker.propagation import NEIGHBOUR_SNR_DB
 
@@ -35,7 +35,6 @@ _FORMAT_NAMES = {
 }
 _NODES_SHOWN = 20
 _ISLANDS_SHOWN = 5
-_IDS_SHOWN = 8
 _GAIN_DECIMALS = 9
 
 
@@ -126,9 +125,12 @@ def _facts(
 ) -> list[tuple[str, str]]:
     topology, radio = network.topology, network.scenario.radio
     counts = snapshot.neighbours.sum(axis=1)
-    duration = f"{topology.duration_s:,.10g} s" if topology.duration_s else "nothing changes"
-    if topology.duration_s >= 1:
-        duration = f"{round(topology.duration_s, 1):,.10g} s, up to the last change"
+    spread = f"{counts.min()} per node"
+    if counts.max() > counts.min():
+        spread = f"{counts.min()} to {counts.max()} per node, {counts.mean():.1f} on average"
+    duration = "0 s: nothing changes"
+    if topology.duration_s:
+        duration = f"{round(topology.duration_s, 3):,.10g} s, up to the last change"
     return [
         ("Format", _FORMAT_NAMES.get(topology.format, f"generated {topology.format} layout")),
         ("Nodes", f"{len(snapshot.ids):,}"),
@@ -138,8 +140,7 @@ def _facts(
         ("Radio", f"max_power_dbm {radio.max_power_dbm:g}, noise_dbm {radio.noise_dbm:g}"),
         (
             "Neighbours",
-            f"{counts.min()} to {counts.max()} per node, {counts.mean():.1f} on average "
-            f"(SNR of {NEIGHBOUR_SNR_DB:g} dB or more both ways)",
+            f"{spread} (SNR of {NEIGHBOUR_SNR_DB:g} dB or more both ways)",
         ),
         *_island_facts(network, snapshot, shortfall_db),
     ]
@@ -164,16 +165,13 @@ def _island_facts(
     if math.isfinite(shortfall_db):
         remedy = f"radio.max_power_dbm = {power_needed_dbm(network, shortfall_db)} would join them"
     lines = [
-        f"{len(island):,} node{'s' * (len(island) > 1)}: {_some([snapshot.ids[n] for n in island])}"
+        f"{len(island):,} node{'s' * (len(island) > 1)}: "
+        + some_ids([snapshot.ids[node] for node in island])
         for island in snapshot.islands[:_ISLANDS_SHOWN]
     ]
     if count > _ISLANDS_SHOWN:
         lines.append(f"and {count - _ISLANDS_SHOWN:,} more")
     return [("Islands", f"{count:,}; {remedy}"), *(("", line) for line in lines)]
-
-
-def _some(ids: Sequence[str]) -> str:
-    return ", ".join(ids[:_IDS_SHOWN]) + (", …" if len(ids) > _IDS_SHOWN else "")
 
 
 def _print_nodes(snapshot: Snapshot) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 from fadenet.errors import InputError
 from fadenet.scenario.model import Scenario
 from fadenet.topology import limits
-from fadenet.topology.detection import detect_format
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.text import TextFile, opening_text, quoted
 
@@ -58,6 +57,8 @@ def read_scenario_file(path: Path) -> dict[str, Any] | None:
 
 
 def _is_topology(path: Path) -> bool:
+    from fadenet.topology.detection import detect_format
+
     try:
         detect_format(TextFile(path), TopologySettings(file=str(path)))
     except InputError:

@@ -3,51 +3,46 @@
 from pathlib import Path
 
 from fadenet.errors import InputError
-from fadenet.topology.base import Topology
+from fadenet.topology.base import Topology, some_ids
 from fadenet.topology.layouts import generate
-from fadenet.topology.readers.bonnmotion import parameters_file
-from fadenet.topology.reading import read_file
 from fadenet.topology.recording import Playback, Recording
 from fadenet.topology.settings import TopologySettings
-from fadenet_protocol.limits import MAX_NODES
-
-_MOST_IDS_SHOWN = 8
 
 
 def load_topology(settings: TopologySettings, seed: int, run_s: float) -> Topology:
     """Read or generate a topology. Generated motion lasts for `start_s` plus `run_s`."""
-    origin = settings.file or "topology"
+    # Every command imports this package for its settings; only some need the readers.
+    from fadenet.topology.reading import read_file
+
     try:
         if settings.layout:
             recording = generate(settings, seed, settings.start_s + run_s)
-            return Playback(_subset(recording, settings, origin), settings.layout)
+            return Playback(_subset(recording, settings.nodes), settings.layout)
         recording, format, notices = read_file(settings)
-        return Playback(_subset(recording, settings, origin), format, notices)
+        return Playback(_subset(recording, settings.nodes), format, notices)
     except MemoryError:
         pass  # Raising here would keep the half-read data alive, through the traceback.
-    raise InputError(f"{origin}: too large for the memory that is free; use a shorter trace")
+    raise InputError(
+        f"{settings.file or 'topology'}: too large for the memory that is free; use a shorter trace"
+    )
 
 
 def companion_files(file: Path) -> list[Path]:
     """The files beside `file` that its reader also opens, and which a copy of it must keep."""
+    from fadenet.topology.readers.bonnmotion import parameters_file
+
     parameters = parameters_file(file)
     return [parameters] if parameters else []
 
 
-def _subset(recording: Recording, settings: TopologySettings, origin: str) -> Recording:
-    ids = recording.ids
-    if settings.nodes is None:
-        if len(ids) > MAX_NODES:
-            raise InputError(
-                f"{origin}: {len(ids):,} nodes pass the limit of {MAX_NODES:,} in a run; "
-                "choose some with topology.nodes"
-            )
+def _subset(recording: Recording, nodes: list[str] | None) -> Recording:
+    if nodes is None:
         return recording
-    known = set(ids)
-    for place, node in enumerate(settings.nodes):
+    known = set(recording.ids)
+    for place, node in enumerate(nodes):
         if node not in known:
-            shown = ", ".join(ids[:_MOST_IDS_SHOWN]) + (", …" if len(ids) > _MOST_IDS_SHOWN else "")
             raise InputError(
-                f"topology.nodes[{place}]: there is no node {node!r} (the nodes are {shown})"
+                f"topology.nodes[{place}]: there is no node {node!r} "
+                f"(the nodes are {some_ids(recording.ids)})"
             )
-    return recording.select(settings.nodes)
+    return recording.select(nodes)

@@ -1,6 +1,7 @@
 """The interface that every file reader and layout gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,3 +39,8 @@ class FixedPositions(Topology):
 
     def positions_m(self, at_s: float) -> Floats:
         return self._positions_m
+
+
+def some_ids(ids: Sequence[str], most: int = 8) -> str:
+    """The first few, for a message."""
+    return ", ".join(ids[:most]) + (", …" if len(ids) > most else "")

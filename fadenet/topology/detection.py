@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import dropwhile
 
 from fadenet.topology.readers import bonnmotion, k7, link_table
 from fadenet.topology.settings import Format, TopologySettings
@@ -31,10 +32,11 @@ def detect_format(file: TextFile, settings: TopologySettings) -> Format:
             return "bonnmotion"
     if header:
         roles = roles_in(header.names)
-        has_ends = roles >= set(link_table.ENDS)
+        has_ends = not roles.isdisjoint(link_table.ENDS)
         has_places = roles >= {"x", "y"} or roles >= {"latitude", "longitude"}
         has_measure = not roles.isdisjoint(link_table.MEASURES)
-        return "links" if has_ends and (has_measure or not has_places) else "positions"
+        is_full_link = roles >= set(link_table.ENDS) and has_measure
+        return "links" if is_full_link or (has_ends and not has_places) else "positions"
     if settings.columns:
         raise file.error(
             "no row has numbers where topology.columns names x and y, latitude and longitude, "
@@ -53,11 +55,14 @@ def detect_format(file: TextFile, settings: TopologySettings) -> Format:
 
 def _are_waypoints(file: TextFile, lines: Sequence[str]) -> bool:
     """BonnMotion lines and a table with no header are both rows of numbers."""
-    rows = [text.split(maxsplit=6) for text in lines]
+    body = list(dropwhile(bonnmotion.is_title, lines))
+    rows = [text.split() for text in body]
     if not rows or len(rows[0]) < 3 or not all(map(_NUMBER.fullmatch, rows[0][:6])):
         return False
     if bonnmotion.parameters_file(file.path):
         return True
+    if len(body) < len(lines) and len(set(map(len, rows))) == 1:
+        return False  # Even rows under words are a table with names that we do not know.
     firsts = [row[0] for row in rows]
     if max(map(len, rows)) < 6:
         return all(re.fullmatch(r"0([.,]0+)?", first) for first in firsts) and firsts != ["0"]

@@ -78,7 +78,8 @@ def _draw_map(axes: "Axes", snapshot: Snapshot) -> None:
     size = float(np.clip(4_000 / count, 8, 70))
     for number, island in enumerate(snapshot.islands):
         color = f"C{number}" if number < 10 else "0.3"
-        axes.scatter(*points[list(island)].T, s=size, color=color, edgecolor="white", zorder=3)
+        x, y = points[list(island)].T
+        axes.scatter(x, y, s=size, color=color, edgecolor="white", zorder=3)
     for source, destination in snapshot.flows[:_MOST_ARROWS]:
         arrow = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.15", "color": "crimson"}
         axes.annotate("", points[destination], points[source], arrowprops=arrow | {"shrinkB": 5})

@@ -7,9 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from fadenet.topology import limits
-from fadenet.topology.base import Floats
+from fadenet.topology.base import Floats, some_ids
+from fadenet.topology.settings import TopologySettings
 from fadenet.topology.text import TextFile, quoted
 from fadenet_protocol.base import MAX_ID_LENGTH
+from fadenet_protocol.limits import MAX_NODES
 
 
 class FieldError(ValueError):
@@ -17,9 +19,9 @@ class FieldError(ValueError):
 
 
 def number(text: str, meaning: str, bound: float = limits.MAX_MAGNITUDE) -> float:
-    """A finite number of at most `bound` in size."""
+    """A finite number of at most `bound` in size. Under some locales, tools write 1,5 for 1.5."""
     try:
-        value = float(text.replace("\N{MINUS SIGN}", "-"))
+        value = float(text.replace("\N{MINUS SIGN}", "-").replace(",", "."))
     except ValueError:
         raise FieldError(f"{meaning} should be a number, not {quoted(text)}") from None
     if not abs(value) <= bound or "_" in text:
@@ -36,8 +38,9 @@ def linear_gain(gain_db: float) -> float:
 class NodeIndex(dict[str, int]):
     """Numbers the ids of a file as they are first looked up."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: TopologySettings) -> None:
         self.ids: list[str] = []
+        self._takes_subset = settings.nodes is not None
 
     def __missing__(self, text: str) -> int:
         # macOS writes é as two characters; a keyboard writes one.
@@ -47,12 +50,20 @@ class NodeIndex(dict[str, int]):
         if any(unicodedata.category(character) == "Cc" for character in node):
             raise FieldError(f"the id {quoted(node)} has a control character")
         if node not in self:
-            if len(self.ids) == limits.MAX_FILE_NODES:
-                raise FieldError(f"more than the limit of {limits.MAX_FILE_NODES:,} ids in a file")
+            self._check_room()
             self[node] = len(self.ids)
             self.ids.append(node)
         self[text] = self[node]
         return self[node]
+
+    def _check_room(self) -> None:
+        if not self._takes_subset and len(self.ids) == MAX_NODES:
+            raise FieldError(
+                f"more than the limit of {MAX_NODES:,} nodes in a run; choose some with "
+                f"topology.nodes (the nodes are {some_ids(self.ids)})"
+            )
+        if len(self.ids) == limits.MAX_FILE_NODES:
+            raise FieldError(f"more than the limit of {limits.MAX_FILE_NODES:,} nodes in a file")
 
 
 class Records:
@@ -68,6 +79,8 @@ class Records:
     def add(self, values: Iterable[float]) -> None:
         """One row, or several end to end."""
         self._values.extend(values)
+        if len(self._values) > limits.MAX_NUMBERS:
+            raise FieldError(f"more than the limit of {limits.MAX_NUMBERS:,} numbers in a file")
 
     def table(self) -> Floats:
         """Shape (rows, width). Nothing can be added afterwards."""

@@ -9,6 +9,8 @@ MAX_LINE_CHARACTERS = 8 * MIB
 MAX_NESTING = 32
 MAX_COLUMNS = 1_000
 MAX_FILE_NODES = 1_000_000
+MAX_NUMBERS = 100_000_000
+"""Kept from one file, at eight bytes each."""
 MAX_GENERATED_WAYPOINTS = 5_000_000
 MAX_MAGNITUDE = 1e12
 """Of a time in seconds, a coordinate in metres or a speed."""

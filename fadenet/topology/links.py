@@ -67,4 +67,5 @@ def _real_changes(times_s: Floats, cells: Integers, gains: Floats) -> Integers:
     order = order[~overruled]
     is_first = np.diff(cells[order], prepend=-1) != 0
     order = order[gains[order] != np.where(is_first, 0.0, np.roll(gains[order], 1))]
-    return order.take(np.argsort(times_s[order], kind="stable"))
+    by_time: Integers = order[np.argsort(times_s[order], kind="stable")]
+    return by_time

@@ -35,9 +35,18 @@ _OTHER_CONTAINERS = {
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
     _GZIP_MARK: "gzipped twice; unpack it once",
 }
-_WINDOWS_WESTERN = "cp1252"
+_WINDOWS_WESTERN = "fadenet-cp1252"
 # Byte-order marks turn up inside joined files, and DOS programs end a file with Ctrl-Z.
 _INVISIBLE = "\ufeff\u200b\x1a"
+
+
+def _as_windows_western(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, so that a file edited in two programs reads right too."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WINDOWS_WESTERN, _as_windows_western)
 
 
 class TextFile:
@@ -48,25 +57,21 @@ class TextFile:
     ) -> None:
         self.path = path
         self.notices: list[str] = []
+        self.encoding_is_guessed = False
         head = _head(path)
         declared = _marked_encoding(head) or encoding or _unmarked_utf16(head)
         self._check_size(max_bytes)
-        self.encoding = declared or "utf-8"
-        bad_line = self._first_undecodable_line()
-        self.encoding_is_guessed = bad_line is not None and not declared
-        if self.encoding_is_guessed:
-            self.encoding = _WINDOWS_WESTERN
-            bad_line = self._first_undecodable_line()
-        if bad_line is not None:
-            tried = self.encoding if declared else "UTF-8 or Windows-1252"
-            raise self.error(
-                f"this is not {tried} text; save it as UTF-8, or name the code page of a "
-                "topology file in topology.encoding",
-                bad_line,
-            )
+        self._encoding, self._errors = declared or "utf-8", "strict"
+        if bad_line := self._first_undecodable_line():
+            if declared:
+                raise self.error(f"this is not {declared} text (see topology.encoding)", bad_line)
+            self._errors, self.encoding_is_guessed = _WINDOWS_WESTERN, True
+            self._first_undecodable_line()  # The rest of the file must keep the limits too.
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = f"{self.path}, line {line}" if line else str(self.path)
+        if self.encoding_is_guessed and not message.isascii():
+            message += " (the file is not UTF-8: save it so, or set topology.encoding)"
         return InputError(f"{place}: {message}")
 
     def notice(self, message: str) -> None:
@@ -97,16 +102,16 @@ class TextFile:
 
     def _check_size(self, max_bytes: int) -> None:
         """Unpacking alone is fast, so a file that is too large is refused before any parsing."""
-        size = 0
+        size, stored = 0, self.path.stat().st_size
         with _unpacked(self.path) as stream:
-            while size <= max_bytes and (block := stream.read(limits.MIB)):
+            while max(size, stored) <= max_bytes and (block := stream.read(limits.MIB)):
                 size += len(block)
-        if size > max_bytes:
+        if max(size, stored) > max_bytes:
             raise self.error(f"larger than the limit of {max_bytes // limits.MIB} MB, unpacked")
 
     def _first_undecodable_line(self) -> int | None:
         decoder = io.IncrementalNewlineDecoder(None, translate=True)
-        characters = codecs.getincrementaldecoder(self.encoding)()
+        characters = codecs.getincrementaldecoder(self._encoding)(self._errors)
         line = 1
         with _unpacked(self.path) as stream:
             while True:
@@ -128,7 +133,10 @@ class TextFile:
 
     @contextmanager
     def _decoded(self) -> Iterator[io.TextIOWrapper]:
-        with _unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding) as text:
+        with (
+            _unpacked(self.path) as stream,
+            io.TextIOWrapper(stream, self._encoding, self._errors) as text,
+        ):
             yield text
 
 

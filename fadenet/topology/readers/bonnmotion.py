@@ -8,7 +8,7 @@ import numpy as np
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, Records, number
+from fadenet.topology.fields import FieldError, NodeIndex, Records, Skipped, number
 from fadenet.topology.motion import Integers, Waypoints
 from fadenet.topology.recording import Recording
 from fadenet.topology.settings import TopologySettings
@@ -19,32 +19,36 @@ _PARAMETER_3D = re.compile(r"\s*J\s*=\s*3D\s*", re.IGNORECASE)
 
 
 def read(file: TextFile, settings: TopologySettings) -> Recording:
-    numbers, lines = Records(1), Records(2)
+    index, title = NodeIndex(settings), Skipped()
+    numbers, lines = Records(1), Records(3)  # node, line, count of numbers
     is_marked = False
     for line, text in file.lines():
         if text.lstrip().startswith("#"):
             is_marked |= not lines and MARK_3D.fullmatch(text) is not None
-            continue
-        try:
-            values = _numbers(text)
-        except FieldError as error:
-            raise file.error(str(error), line) from None
-        if len(lines) == limits.MAX_FILE_NODES:
-            raise file.error(f"more than the limit of {limits.MAX_FILE_NODES:,} nodes", line)
-        numbers.add(values)
-        lines.add((line, len(values)))
+        elif not lines and is_title(text):
+            title.add(line)
+        else:
+            try:
+                values = _numbers(text)
+                lines.add((index[str(len(lines))], line, len(values)))
+                numbers.add(values)
+            except FieldError as error:
+                raise file.error(str(error), line) from None
+    title.report(file, "skipped the text above the waypoints")
     if not lines:
         raise file.error("found no line of waypoints")
     flat = numbers.table().ravel()
-    line_numbers, counts = lines.table().astype(np.int64).T
+    nodes, line_numbers, counts = lines.table().astype(np.int64).T
     stated = settings.dimensions or (3 if is_marked or _parameters_say_3d(file.path) else None)
     width = 1 + _dimensions(file, flat, line_numbers, counts, stated)
     rows = flat.reshape(-1, width)
     points_m = np.pad(rows[:, 1:], ((0, 0), (0, 4 - width)))
-    nodes = np.arange(len(counts)).repeat(counts // width)
-    return Recording(
-        [str(node) for node in range(len(counts))], Waypoints(nodes, rows[:, 0], points_m)
-    )
+    return Recording(index.ids, Waypoints(nodes.repeat(counts // width), rows[:, 0], points_m))
+
+
+def is_title(text: str) -> bool:
+    """Words, rather than a line of waypoints with a typing error in it."""
+    return text.lstrip()[0].isalpha() and sum(map(str.isalpha, text)) > sum(map(str.isdigit, text))
 
 
 def parameters_file(movements: Path) -> Path | None:
@@ -69,8 +73,7 @@ def _numbers(text: str) -> list[float]:
         values = list(map(float, words))
         if "_" not in text and sum(map(abs, values)) <= limits.MAX_MAGNITUDE:
             return values
-    # Under a European locale, Java writes decimal commas.
-    return [number(word.replace(",", "."), "each value") for word in words]
+    return [number(word, "each value") for word in words]
 
 
 def _dimensions(

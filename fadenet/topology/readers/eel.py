@@ -6,7 +6,7 @@ import numpy as np
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, Records, linear_gain, number
+from fadenet.topology.fields import FieldError, NodeIndex, Records, Skipped, linear_gain, number
 from fadenet.topology.geodesy import local_metres
 from fadenet.topology.links import LinkChanges
 from fadenet.topology.motion import Waypoints
@@ -20,15 +20,21 @@ _MOST_KEYWORDS_SHOWN = 8
 
 
 def read(file: TextFile, settings: TopologySettings) -> Recording:
-    events = _Events()
+    events, title = _Events(NodeIndex(settings)), Skipped()
     for line, text in file.lines():
-        if words := _SPACED_COMMA.sub(",", text.partition("#")[0]).split():
+        words = _SPACED_COMMA.sub(",", text.partition("#")[0]).split()
+        if words and not events.index and "nem:" not in text.lower() and words[0][0].isalpha():
+            title.add(line)
+        elif words:
             try:
                 events.add(words)
             except FieldError as error:
                 raise file.error(str(error), line) from None
+    title.report(file, "skipped the text above the events")
     if events.skipped:
         file.notice(f"skipped events that fadenet does not model: {', '.join(events.skipped)}")
+    if events.has_self_links:
+        file.notice("skipped path losses from a node to itself")
     if not events.losses and not events.locations:
         raise file.error("found no pathloss or location event")
     recording = Recording(events.index.ids, _held(events.locations.table(), file))
@@ -41,8 +47,9 @@ def read(file: TextFile, settings: TopologySettings) -> Recording:
 
 
 class _Events:
-    def __init__(self) -> None:
-        self.index = NodeIndex()
+    def __init__(self, index: NodeIndex) -> None:
+        self.index = index
+        self.has_self_links = False
         self.losses = Records(4)  # time, sender, receiver, linear gain
         self.locations = Records(5)  # time, node, latitude, longitude, altitude
         self.skipped: list[str] = []
@@ -75,7 +82,9 @@ class _Events:
                 raise FieldError(f"expected nem:id,loss[,reverse loss], not {quoted(entry)}")
             peer = self._node(other)
             gains = [linear_gain(-number(loss, "a path loss")) for loss in losses]
-            if peer != node:
+            if peer == node:
+                self.has_self_links = True
+            else:
                 self.losses.add((time_s, node, peer, gains[0], time_s, peer, node, gains[-1]))
 
     def _add_location(self, time_s: float, node: int, words: list[str]) -> None:

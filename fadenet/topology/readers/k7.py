@@ -2,6 +2,8 @@
 
 import json
 import re
+from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,7 @@ from fadenet.topology.tables.table import NO_VALUE, SET_COLUMNS, Row, Table
 from fadenet.topology.text import TextFile, quoted
 
 _EVERY_CHANNEL = -1.0
-_MOST_CHANNELS_IN_A_ROW = 64
+_MOST_CHANNELS = 256
 _DAY_S = 86_400.0
 _WHOLE_FLOAT = re.compile(r"\d+[.,]0")
 _TIME, _SENDER, _RECEIVER, _CHANNEL, _GAIN = range(5)
@@ -72,11 +74,13 @@ def _json_header(file: TextFile) -> tuple[int, dict[str, Any]]:
     text = text.strip().rstrip(",;\t")
     if text.startswith('"'):  # A spreadsheet has saved the line as cells.
         text = re.sub(r'"(")?', r"\1", text)
+    brackets = re.findall(r"[][{}]", re.sub(r'"(?:[^"\\]++|\\.)*+"?', "", text))
+    if max(accumulate(1 if b in "[{" else -1 for b in brackets), default=0) > limits.MAX_NESTING:
+        raise file.error(f"nested more deeply than the limit of {limits.MAX_NESTING} levels", line)
     try:
         about: dict[str, Any] = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise file.error(f"a K7 file begins with one line of JSON ({reason})", line) from None
+    except ValueError as error:
+        raise file.error(f"a K7 file begins with one line of JSON ({error})", line) from None
     if not isinstance(about, dict):
         raise file.error("a K7 file begins with a JSON object", line)
     return line, {key.casefold(): value for key, value in about.items()}
@@ -104,7 +108,7 @@ def _tx_power_dbm(file: TextFile, settings: TopologySettings, about: dict[str, A
     if given is None:
         file.notice(NO_TX_POWER)
         return 0.0
-    return number(str(given), "txpower", limits.MAX_GAIN_DB)
+    return number(str(given), "txpower (or else topology.tx_power_dbm)", limits.MAX_GAIN_DB)
 
 
 def _start_s(clock: Clock, about: dict[str, Any]) -> float | None:
@@ -118,13 +122,16 @@ def _start_s(clock: Clock, about: dict[str, Any]) -> float | None:
 def _channels(text: str) -> list[float]:
     """`11`, `11.0`, or a list such as `[11;12]`; none for an empty cell."""
     if text.startswith("["):
-        words = re.split(r"[,; ]+", text.strip("[] "))
+        words = re.split(r"[,; ]+", text.strip("[] "), maxsplit=_MOST_CHANNELS)
+        if len(words) > _MOST_CHANNELS:
+            raise FieldError(f"more than the limit of {_MOST_CHANNELS} channels")
         return [number(word.strip("'"), "a channel") for word in words if word]
-    return [] if text.lower() in NO_VALUE else [number(text.replace(",", "."), "the channel")]
+    return [] if text.lower() in NO_VALUE else [number(text, "the channel")]
 
 
 def _read_rows(table: Table, clock: Clock, tx_power_dbm: float) -> tuple[list[str], Floats]:
-    index, endless, records = NodeIndex(), Skipped(), Records(5)
+    index, endless, records = NodeIndex(table.settings), Skipped(), Records(5)
+    channels_in = lru_cache(_MOST_CHANNELS)(_channels)
     for line, row in table.rows():
         sender, receiver = _id(table.text(row, "sender")), _id(table.text(row, "receiver"))
         if not sender or not receiver or sender == receiver:
@@ -133,16 +140,10 @@ def _read_rows(table: Table, clock: Clock, tx_power_dbm: float) -> tuple[list[st
         try:
             link = clock.read(row), index[sender], index[receiver]
             gain = _gain(table, row, tx_power_dbm)
-            channels = _channels(table.text(row, "channel"))
-            if len(channels) > _MOST_CHANNELS_IN_A_ROW or len(records) >= limits.MAX_LINES:
-                raise FieldError(
-                    f"more than the limit of {_MOST_CHANNELS_IN_A_ROW} channels in a row, or "
-                    f"{limits.MAX_LINES:,} measurements in a file"
-                )
+            for channel in channels_in(table.text(row, "channel")) or [_EVERY_CHANNEL]:
+                records.add((*link, channel, gain))
         except FieldError as error:
             raise table.file.error(str(error), line) from None
-        for channel in channels or [_EVERY_CHANNEL]:
-            records.add((*link, channel, gain))
     endless.report(table.file, "skipped self-links and rows with no src or dst")
     if not records:
         raise table.file.error("the trace has no row that links two nodes")
@@ -171,7 +172,7 @@ def _chosen_channel(
     chosen = min(listed or measured, default=_EVERY_CHANNEL) if channel is None else channel
     is_covered = _EVERY_CHANNEL in of_rows and (chosen in listed or not measured)
     if chosen not in measured and not is_covered:
-        known = ", ".join(f"{each:g}" for each in measured[:_MOST_CHANNELS_IN_A_ROW])
+        known = ", ".join(f"{each:g}" for each in measured[:_MOST_CHANNELS])
         raise file.error(
             f"no row is on channel {chosen:g}; set topology.k7_channel to one of {known}"
         )

@@ -69,7 +69,7 @@ def _measure(file: TextFile, header: Header) -> str:
 
 
 def _read_rows(table: Table, measure: str, clock: Clock) -> tuple[list[str], Floats]:
-    index, self_links, empty = NodeIndex(), Skipped(), Skipped()
+    index, self_links, empty = NodeIndex(table.settings), Skipped(), Skipped()
     records = Records(4)  # time, sender, receiver, linear gain
     for line, row in table.rows():
         try:

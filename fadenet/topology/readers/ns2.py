@@ -31,7 +31,7 @@ _EXPECTED = "'$node_(i) set X_ v' or '$ns_ at t \"$node_(i) setdest x y speed\"'
 
 
 def read(file: TextFile, settings: TopologySettings) -> Recording:
-    index, skipped = NodeIndex(), Skipped()
+    index, skipped = NodeIndex(settings), Skipped()
     orders = Records(6)  # node, time, x, y, z, speed (not given for a jump)
     for line, text in file.lines():
         if text.lstrip().startswith("#"):

@@ -34,14 +34,17 @@ def read(file: TextFile, settings: TopologySettings) -> Recording:
         )
     table.report_title()
     table.report_unused_columns()
+    ids, rows = _read_rows(table, axes, is_assumed)
+    nodes, times_s = rows[:, 1].astype(np.int64), np.zeros(len(rows))
+    # With one row a node, a date is only a remark, and need not even be readable.
     clock = Clock(table)
-    ids, rows = _read_rows(table, axes, clock, is_assumed)
-    nodes, times_s = rows[:, 1].astype(np.int64), clock.trace_times_s(rows[:, 2])
+    if clock.is_present and len(rows) > len(ids):
+        times_s = _read_times_s(table, clock)
     if axes == ("x", "y"):
-        points_m = rows[:, 3:]
+        points_m = rows[:, 2:]
         _doubt_metres(file, points_m)
     else:
-        points_m = local_metres(rows[:, 3:], file)
+        points_m = local_metres(rows[:, 2:], file)
     waypoints = Waypoints(nodes, times_s, points_m)
     _check_one_place_at_a_time(table, ids, waypoints, rows[:, 0], clock.is_present)
     return Recording(ids, waypoints)
@@ -52,8 +55,8 @@ def _axes(file: TextFile, header: Header) -> tuple[str, str]:
         if roles_in(header.names) >= set(axes):
             return axes
     raise file.error(
-        f"none of the {len(header.names)} columns are named x and y, or latitude and longitude; "
-        f"add a header, or {SET_COLUMNS}, {_EXAMPLES}",
+        f"of the {len(header.names)} columns, no two are named x and y, or latitude and longitude; "
+        f"write a header with these names, or {SET_COLUMNS}, {_EXAMPLES}",
         header.line or header.first_row_line,
     )
 
@@ -73,11 +76,9 @@ def _choose_id_column(table: Table) -> None:
         table.file.notice("no id column; numbered the nodes from 0")
 
 
-def _read_rows(
-    table: Table, axes: tuple[str, str], clock: Clock, is_assumed: bool
-) -> tuple[list[str], Floats]:
-    index, no_height = NodeIndex(), Skipped()
-    records = Records(6)  # line, node, time, three coordinates
+def _read_rows(table: Table, axes: tuple[str, str], is_assumed: bool) -> tuple[list[str], Floats]:
+    index, no_height = NodeIndex(table.settings), Skipped()
+    records = Records(5)  # line, node, three coordinates
     for line, row in table.rows():
         try:
             node = table.text(row, "id") if "id" in table.columns else str(len(records))
@@ -88,7 +89,7 @@ def _read_rows(
                 )
             point = [table.number(row, axis, _BOUNDS[axis]) for axis in axes]
             height = table.optional_number(row, "z")
-            records.add((line, index[node], clock.read(row), *point, height or 0.0))
+            records.add((line, index[node], *point, height or 0.0))
         except FieldError as error:
             raise table.file.error(str(error), line) from None
         if height is None and "z" in table.columns:
@@ -97,6 +98,16 @@ def _read_rows(
     if not records:
         raise table.file.error("the table has a header but no rows")
     return index.ids, records.table()
+
+
+def _read_times_s(table: Table, clock: Clock) -> Floats:
+    times = Records(1)
+    for line, row in table.rows():
+        try:
+            times.add([clock.read(row)])
+        except FieldError as error:
+            raise table.file.error(str(error), line) from None
+    return clock.trace_times_s(times.table().ravel())
 
 
 def _is_fraction(text: str) -> bool:

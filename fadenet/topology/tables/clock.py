@@ -12,6 +12,8 @@ from fadenet.topology.text import quoted
 TIME_ROLES = ("date", "time")
 _EARLIEST_UNIX_TIME_S = 1e9  # September 2001
 _LATEST_UNIX_TIME_NS = 1e19
+_LATE_START_S = 3_600.0
+_SPREADSHEET_LEAD_S = 25_569 * 86_400.0  # Spreadsheets count days from 1899-12-30.
 
 
 class Clock:
@@ -56,7 +58,10 @@ class Clock:
         """Calendar times count from `zero_s`, or else from the earliest of them."""
         file, earliest = self._table.file, float(values.min())
         is_unix = self._styles == {"numbers"} and earliest >= _EARLIEST_UNIX_TIME_S
-        if is_unix:
+        unit = self._table.columns[self._roles[-1]].unit if self._roles else "s"
+        if is_unix and unit == "days":
+            values, earliest = values - _SPREADSHEET_LEAD_S, earliest - _SPREADSHEET_LEAD_S
+        elif is_unix:
             thousands = int(np.log10(earliest / _EARLIEST_UNIX_TIME_S) // 3)
             values, earliest = values / 1_000**thousands, earliest / 1_000**thousands
             file.notice(f"read the times as Unix times in {('s', 'ms', 'µs', 'ns')[thousands]}")
@@ -65,6 +70,12 @@ class Clock:
         elif is_unix or self._styles & {"dates", "times of day"}:
             file.notice("time 0 is the time of the earliest row")
             values = values - earliest
+        elif earliest > _LATE_START_S and unit is None:
+            file.notice(
+                f"took the times as seconds, so that nothing changes before {earliest:,g} s; set "
+                'topology.start_s, or call the column "time_ms" or, for a spreadsheet\'s dates, '
+                '"time_days" in topology.columns'
+            )
         if np.abs(values).max() > limits.MAX_MAGNITUDE:
             raise file.error(f"the times pass the limit of {limits.MAX_MAGNITUDE:g} s")
         return values

@@ -24,7 +24,7 @@ _SECONDS = {
     "days": 86_400.0,
 }
 _DEGREES = {
-    **dict.fromkeys(["deg", "degree", "degrees", "°", "dd"], 1.0),
+    **dict.fromkeys(["deg", "degree", "degrees", "°", "dd", "decimal degrees"], 1.0),
     **dict.fromkeys(["rad", "radians"], 57.29577951308232),
     "e7": 1e-7,
 }
@@ -71,12 +71,13 @@ _FILLERS = (
     "|sensor|address|addr|mac|id|name|number|mean|average|avg|link|channel|path|timestep|sim|in"
 )
 # In `node_x`, `src_mac` or `channel_gain`, one word only pads the other: try that reading first.
+_PADDED = [name for name in _ROLES if len(name) > 1 or name in "xyz"]
 _PADDED_NAMES = [
     re.compile(rf"(?:{_FILLERS}){{0,3}}?({'|'.join(names)})(?:{_FILLERS}){{0,3}}")
-    for names in ([name for name in _ROLES if _ROLES[name][0] not in ("id", "channel")], _ROLES)
+    for names in ([name for name in _PADDED if _ROLES[name][0] not in ("id", "channel")], _PADDED)
 ]
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_NOTES = {"utc", "gmt", "wgs84", "wgs 84", "msl", "agl", "-", "", "°n", "°e"}
+_NOTES = {"utc", "gmt", "wgs84", "wgs 84", "msl", "agl", "-", "", "°n", "°e", "east", "north"}
 _LONGEST_NAME = 80
 
 

@@ -93,7 +93,19 @@ def _assume_header(lines: Sequence[Line]) -> Header | None:
         for line, cells in _rows(lines, delimiter)
         if _is_numeric_row(cells) or sum(map(_begins_with_number, cells)) >= 2
     )
-    return Header(delimiter, _USUAL_NAMES.get(width, [""] * width), None, first_row_line)
+    names = _USUAL_NAMES.get(width, [""] * width)
+    above = [row for row in _rows(lines, delimiter) if row[0] < first_row_line]
+    if above and _contradicts(above[-1][1], names):
+        return Header(delimiter, above[-1][1], above[-1][0], first_row_line)
+    return Header(delimiter, names, None, first_row_line)
+
+
+def _contradicts(written: Sequence[str], assumed: Sequence[str]) -> bool:
+    """Whether a header that is only partly known shows the usual order to be wrong."""
+    return len(written) == len(assumed) and any(
+        meaning and (meaning.role != name or meaning.unit not in (None, "m"))
+        for meaning, name in zip(map(meaning_of, written), assumed, strict=True)
+    )
 
 
 def roles_in(names: Sequence[str]) -> set[str]:

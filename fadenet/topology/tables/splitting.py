@@ -26,7 +26,7 @@ def split_cells(text: str, delimiter: str, later_lines: Iterable[str] = ()) -> l
         cells = text.rstrip(delimiter).split(delimiter, limits.MAX_COLUMNS)
     if len(cells) > limits.MAX_COLUMNS:
         raise FieldError(f"more than the limit of {limits.MAX_COLUMNS:,} columns")
-    cells = [cell.strip() for cell in cells]
+    cells = list(map(str.strip, cells))
     while cells and not cells[-1]:
         cells.pop()
     return cells

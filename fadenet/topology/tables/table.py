@@ -67,9 +67,9 @@ class Table:
         column = self.columns[role]
         cell = row[column.place]
         try:
-            if "_" in cell or (self._decimal_mark == "," and "." in cell):
+            if "_" in cell or ("." in cell and self._decimal_mark == ","):
                 raise ValueError
-            value = float(cell) * column.scale
+            value = float(cell.replace(self._decimal_mark, ".")) * column.scale
         except ValueError:
             value = self._spelled_number(cell, role)
         if not abs(value) <= bound:

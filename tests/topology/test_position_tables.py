@@ -1,0 +1,149 @@
+import gzip
+import unicodedata
+
+import numpy as np
+import pytest
+
+CLEAN = "id,x,y\nZoë,1200.5,-2\n007,3,4.25\n"
+EXPECTED = {"Zoë": [1200.5, -2, 0], "007": [3, 4.25, 0]}
+ROWS = CLEAN.partition("\n")[2]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+
+SAVED = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
+    "UTF-32": CLEAN.encode("utf-32"),
+    "Windows code page": CLEAN.encode("cp1252"),
+    "gzipped UTF-16": gzip.compress(CLEAN.encode("utf-16")),
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned with tabs": CLEAN.replace(",", "\t").replace("id\t", "id\t\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "spaces and decimal commas": SEMICOLONS.replace(";", " "),
+    "semicolons and decimal commas": SEMICOLONS,
+    "sep line": "sep=;\n" + SEMICOLONS,
+    "quoted decimal commas": 'id,x,y\n"Zoë", "1200,5",-2\n007,3,"4,25"\n',
+    "thousands": SEMICOLONS.replace("1200", "1.200"),
+    "true minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "case and units": "Node ID,X (m),posY [metres]\n" + ROWS,
+    "units between spaces": "id x (m) y (m)\n" + ROWS.replace(",", " "),
+    "other units": "id,x_km,y_cm\nZoë,1.2005,-200\n007,0.003,425\n",
+    "row of units": "id,x,y\n,km,[m]\nZoë,1.2005,-2\n007,0.003,4.25\n",
+    "units in cells": CLEAN.replace("1200.5", "1.2005 km"),
+    "extra columns": 'y,note,x_error,id,x,date\n-2,"a,\nb",9,Zoë,1200.5,1/2/03\n4.25,,9,007,3,\n',
+    "pandas index": ",name,x,y\n0,Zoë,1200.5,-2\n1,007,3,4.25\n",
+    "title": "Survey of x and y, 2024\nFloor,3\n\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
+    "commented header": "# x y of the motes\n# id x y\n" + ROWS.replace(",", " "),
+    "no header": ROWS,
+    "no header, spaces and decimal commas": "Zoë 1200,5 -2\n007 3 4,25\n",
+    "foreign header": "Knoten,Ost,Nord\n" + ROWS,
+    "joined files": CLEAN.replace("007", "\ufeffid,x,y\n007"),
+    "total": CLEAN + "Total,1203.5,2.25\n",
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_table_reads_the_same_however_it_was_saved(read, places, way):
+    assert places(read(SAVED[way])) == EXPECTED
+
+
+def test_a_clean_table_has_no_notices(read):
+    assert read(CLEAN).notices == read(SEMICOLONS).notices == ()
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (SAVED["Windows code page"], "topology.encoding"),
+        (SAVED["no header"], "topology.columns"),
+        (SAVED["title"], "2 lines, from line 1"),
+        (SAVED["extra columns"], "'note', 'x_error'"),
+        (SAVED["total"], "line 4"),
+        (CLEAN + "#9,1,2\n", "commented out (line 4)"),
+        (CLEAN + "007,3,4.25\n", "repeat"),
+        ("id,x,y,z\na,1,2,\n", "missing height"),
+        ("id;x;y\na;1,250;2\n", "topology.decimal_mark"),
+        ("id,x,y\na,48.101,11.5\nb,48.102,11.5\n", "degrees"),
+        ("id,lat,lon\na,48,11\nb,0,0\n", "km from the first"),
+        ("id,time,x,y\na,45356.1,0,0\na,45356.2,9,9\n", "time_days"),
+    ],
+)
+def test_nothing_is_assumed_or_skipped_in_silence(read, content, words):
+    assert words in " ".join(read(content).notices)
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "expected"),
+    [
+        ('id,x,y\na,"1,250",2', {"decimal_mark": "."}, [1250, 2, 0]),
+        ('id,x,y\na,"1,250",2', {"decimal_mark": ","}, [1.25, 2, 0]),
+        ("0,a,1,2\n10,a,3,4", {"columns": ["time", "id", "x", "y"]}, [2, 3, 0]),
+        ("id,x,X,y\na,1,7,2", {"columns": ["id", "", "x", "y"]}, [7, 2, 0]),
+        ("id,x (px),y (px)\na,100,200", {"columns": ["id", "x_cm", "y_cm"]}, [1, 2, 0]),
+        ("1.5 2 3", {"columns": ["x", "y", "z"]}, [1.5, 2, 3]),
+        ("id,t,x,y\na,1/2/24,0,0\na,1/3/24,86400,0", {"date_order": "mdy"}, [5, 0, 0]),
+    ],
+)
+def test_an_ambiguous_table_names_the_setting_that_settles_it(
+    read, refusal, content, settings, expected
+):
+    assert f"topology.{next(iter(settings))}" in refusal(content)
+    assert read(content, **settings).positions_m(5)[0] == pytest.approx(expected)
+
+
+def test_another_code_page_is_read_once_it_is_named(read):
+    assert read("id,x,y\nŁódź,1,2".encode("cp1250"), encoding="cp1250").ids == ("Łódź",)
+
+
+def test_a_setting_that_the_format_does_not_use_gets_a_notice(read):
+    assert "topology.k7_channel has no effect" in read(CLEAN, k7_channel=11).notices[0]
+
+
+@pytest.mark.parametrize(
+    "row", ["a,1", "a,1,2,5", "a,nan,2", "a,1e999,2", "a,1_0,2", ",1,2", "007,9,9", '"a,1,2']
+)
+def test_a_bad_row_is_an_error_with_its_line(refusal, row):
+    assert "line 4:" in refusal(f"{CLEAN}{row}\nb,1,2\n")
+
+
+def test_a_bad_first_row_is_not_taken_for_a_title(refusal):
+    assert "line 1:" in refusal("1 2O 3\n2 4 5\n3 6 7\n")
+
+
+def test_a_header_that_lacks_an_axis_is_not_taken_for_a_title(refusal):
+    assert "line 1:" in refusal("id,x,z\n1,2,3\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("time", ["0", "10"]),
+        ("Time (ms)", ["0", "10000"]),
+        ("timestamp", ["1700000000", "1700000010"]),
+        ("timestamp", ["1700000000000", "1700000010000"]),
+        ("time", ["2024-03-31T00:59:55Z", "2024-03-31 03:00:05+02:00"]),
+        ("time", ["11:59:55 AM", "12:00:05 PM"]),
+        ("date,time", ["31.12.2023,23:59:55", "01.01.2024,00:00:05"]),
+        ("time_days", ["45356", repr(45356 + 10 / 86400)]),
+    ],
+)
+def test_a_time_column_makes_a_track(read, name, times):
+    topology = read(f"id,{name},x,y\na,{times[1]},10,20\nb,{times[0]},7,7\na,{times[0]},0,0\n")
+    np.testing.assert_allclose(topology.positions_m(4), [[4, 8, 0], [7, 7, 0]], atol=1e-4)
+    assert topology.duration_s == pytest.approx(10)
+
+
+def test_degrees_become_metres_on_the_ellipsoid_even_across_the_date_line(read):
+    topology = read("name,Latitude,Longitude,Altitude\na,0,179.9995,5\nb,0.001,-179.9995,7\n")
+    # At the equator of WGS 84, a degree is 111,319.5 m to the east and 110,574.3 m to the north.
+    expected = [[0, 0, 5], [111.3195, 110.5743, 7]]
+    np.testing.assert_allclose(topology.positions_m(0), expected, atol=1e-3)
+
+
+def test_degrees_may_have_minutes_and_hemispheres(read, places):
+    plain = read("id,lat,lon\na,-33.5,-70.25\nb,-33.51,-70.25\n")
+    assert places(read("id;lat;lon\na;33°30'S;70,25 W\nb;S 33°30'36\";-70,25°\n")) == places(plain)
