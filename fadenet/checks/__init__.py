@@ -1,0 +1,1 @@
+"""Verifies a run from its files alone."""

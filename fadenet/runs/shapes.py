@@ -1,0 +1,121 @@
+"""What the files of a run must look like, as far as fadenet reads them back. More keys may come."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError, create_model
+
+from fadenet.runs.lines import Entry
+from fadenet_protocol.codec import first_problem
+
+Text = Annotated[str, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+Total = Annotated[int, Field(strict=True)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=1e100)]
+Data = list[tuple[Count, Text, Text, Count, Count, Count]]
+
+
+def _shape(**keys: Any) -> Any:
+    fields: dict[str, Any] = {key: (kind, ...) for key, kind in keys.items()}
+    return create_model("Shape", __base__=BaseModel, **fields)
+
+
+def _list_of(**keys: Any) -> Any:
+    return list.__class_getitem__(_shape(**keys))
+
+
+_STATUS = Literal["complete", "interrupted", "failed"]
+_ANSWER = {"receiver": Text, "sent_slot": Count, "packets": Count}
+
+SUMMARY = _shape(
+    versions=dict[str, Text],
+    status=_STATUS,
+    error=Text | None,
+    policy=Text,
+    seed=Count,
+    slots=Count,
+    measured_from_slot=Count,
+    slots_per_s=Number,
+    digest=Text,
+    nodes=_list_of(id=Text, pid=Count | None, pids=list[Count]),
+    failures=_list_of(node=Text, slot=Count, problem=Text),
+    flows=_list_of(
+        source=Text,
+        destination=Text,
+        admitted_nats_per_slot=Number,
+        goodput_nats_per_slot=Number,
+        dropped_nats_per_slot=Number,
+        mean_delay_slots=Number | None,
+    ),
+    ledger=_shape(admitted=Total, delivered=Total, queued=Total, dropped=Total, lost=Total),
+    signalling=_shape(rounds_per_slot=Number),
+)
+
+LOG_EVENTS = {
+    "start": _shape(pid=Count, policy=Text, flows=list[Any]),
+    "stop": _shape(reason=Text),
+    "neighbours": _shape(joined=list[Text], left=list[Text]),
+    "heard": _shape(senders=list[Text]),
+    "admit": _shape(destination=Text, nats=Number, data=Data),
+    "decision": _shape(
+        backlog_nats=dict[str, Number],
+        price=dict[str, Number],
+        receiver=Text | None,
+        rate_nats=Number | None,
+        power_w=Number,
+        interference_w=dict[str, Any],
+    ),
+    "round": _shape(interference_w=dict[str, Any], notes=_list_of(sender=Text)),
+    "send": _shape(receiver=Text, packets=Count, data=Data),
+    "receive": _shape(
+        sender=Text, ack=list[Count], nak=list[Count], price_sent_w=Number | None, data=Data
+    ),
+    "deliver": _shape(nats=Number, data=Data),
+    "ack": _shape(**_ANSWER, data=Data),
+    "nak": _shape(**_ANSWER),
+    "timeout": _shape(**_ANSWER),
+    "drop": _shape(reason=Text, data=Data),
+    "audit": _shape(held=Data),
+    "policy": _shape(values=dict[str, Any]),
+}
+
+AIR_EVENTS = {
+    "frame": _shape(
+        slots=Count,
+        rounds=Count,
+        transmissions=_list_of(
+            sender=Text,
+            receiver=Text,
+            power_w=Amount,
+            rate_nats=Annotated[float, Field(strict=True, gt=0, le=700)],
+            decodable=Annotated[str, Field(strict=True, pattern="^[01]+$")],
+            heard=Annotated[bool, Field(strict=True)],
+            nats=Number,
+            data=Data,
+            ack=list[Count],
+            nak=list[Count],
+        ),
+        faults=list[tuple[Text, Text, Text, Text]],
+    ),
+    "join": _shape(node=Text, pid=Count),
+    "crash": _shape(node=Text),
+    "pause": _shape(node=Text),
+    "resume": _shape(node=Text),
+    "failure": _shape(node=Text, problem=Text),
+    "end": _shape(status=_STATUS),
+}
+
+
+def misfit(shape: Any, value: object) -> str | None:
+    """What keeps the value from having the shape, if anything does."""
+    try:
+        shape.__pydantic_validator__.validate_python(value)
+    except ValidationError as error:
+        return first_problem(error)
+    return None
+
+
+def entry_misfit(shapes: dict[str, Any], entry: Entry) -> str | None:
+    """An event that fadenet does not know can hold anything."""
+    shape = shapes.get(entry["event"])
+    return None if shape is None else misfit(shape, entry)
