@@ -13,7 +13,7 @@ from fadenet_agents.stack import Stack
 from fadenet_protocol.codec import first_problem
 from fadenet_protocol.connection import PolicyFile
 from fadenet_protocol.messages import Failure, Hello, Message, Stop, Welcome
-from fadenet_protocol.phases import Batch, check_turn
+from fadenet_protocol.phases import Batch, ProtocolError, check_turn
 
 
 class Node:
@@ -70,6 +70,8 @@ class Node:
     def _fail(self, error: BaseException) -> Failure:
         if isinstance(error, OSError) and error.filename == self._log.path:
             self.failure = f"cannot write its log {error.filename}: {error.strerror}"
+        elif isinstance(error, ProtocolError):
+            self.failure = f"the broker broke the protocol: {error}"
         elif isinstance(error, PolicyChoiceError):
             self.failure = f"its policy made an impossible choice: {error}"
         else:

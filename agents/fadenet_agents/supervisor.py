@@ -131,12 +131,16 @@ def main() -> None:
     """
     exits = os.dup(1)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr  # Line by line, so that a kill loses nothing that was printed.
 
     def report(connection_file: Path, status: int) -> None:
         with contextlib.suppress(BrokenPipeError):
             os.write(exits, json.dumps([str(connection_file), status]).encode() + b"\n")
 
-    Supervisor(report).run([Path(word) for word in sys.argv[1:]], lifeline=0)
+    try:
+        Supervisor(report).run([Path(word) for word in sys.argv[1:]], lifeline=0)
+    except OSError as error:
+        sys.exit(f"fadenet: error: cannot start a process for each node: {error.strerror}")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """The life of one node's process, from its connection file to its exit status."""
 
 import os
+import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -16,17 +17,16 @@ Crash = Callable[[bool], NoReturn]
 
 
 def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) -> int:
-    connection = Connection.model_validate_json(connection_file.read_bytes())
+    connection = Connection.read(connection_file)
     log_path = connection_file.parent / connection.log_file
     try:
         log_path.parent.mkdir(parents=True, exist_ok=True)
         if connection.command:
-            environment = os.environ | {CONNECTION_VARIABLE: str(connection_file.absolute())}
-            os.execvpe(connection.command[0], connection.command, environment)
+            _become(connection.command, connection_file)
         node = Node(connection.node, log_path, connection.policy_file)
         serve(node, connection, on_turn)
     except OSError as error:
-        culprit = connection.command[0] if connection.command else error.filename
+        culprit = connection.command[0] if connection.command else error.filename or log_path
         return _complain(connection.node, f"{culprit}: {error.strerror}")
     except (BrokerLostError, ProtocolError) as error:
         return _complain(connection.node, str(error))
@@ -40,6 +40,19 @@ def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) 
     return 1 if stop.reason == "failed" else 0
 
 
+def program_of(command: Sequence[str]) -> str:
+    """`python` is this interpreter, which has ZeroMQ and msgpack whatever is on the PATH."""
+    return sys.executable if command[0] == "python" else command[0]
+
+
+def _become(command: Sequence[str], connection_file: Path) -> NoReturn:
+    for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(ignored_by_python, signal.SIG_DFL)
+    program = program_of(command)
+    environment = os.environ | {CONNECTION_VARIABLE: str(connection_file.absolute())}
+    os.execvpe(program, [program, *command[1:]], environment)
+
+
 def _complain(node: str, problem: str) -> int:
-    print(f"fadenet: error: node {node}: {problem}", file=sys.stderr)
+    sys.stderr.write(f"fadenet: error: node {node}: {problem}\n")  # One write: nodes share it.
     return 1

@@ -20,6 +20,10 @@ _PING = encode(Batch(phase="ping", slot=0))
 _SLICE_MS = 100
 _GOODBYE_MS = 500
 _INTERRUPT_GRACE_S = 2.0
+_HELD_UP_S = 1.0
+_LAST_WORDS_S, _LAST_WORDS_IF_BUSY_S = 0.3, 3.0
+"""A node's last answer, and how its process ended, may trail the first sign of its end."""
+_LOST = "it died, lost its connection, or was cut off for a grossly oversize message"
 _MORE, _LAST = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 
@@ -42,6 +46,8 @@ class Router:
         self._unreachable: set[bytes] = set()
         self._answers: dict[str, Batch | Trouble] = {}
         self._awaited: set[str] = set()
+        self._gone_since: dict[str, float] = {}
+        self._false_names: dict[str, str] = {}
         self._next_ping = 0.0
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
@@ -67,6 +73,8 @@ class Router:
         for node in nodes:
             if node not in missing:
                 self._routes[node], hellos[node] = self._lobby.pop(node)
+            elif (name := self._false_names.get(node)) is not None:
+                hellos[node] = Trouble(f"it spoke as another node, {name!r:.80}, in its hello")
         return hellos
 
     def exchange(self, turns: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
@@ -98,30 +106,37 @@ class Router:
     def _wait(self, timeout_s: float, late: str) -> dict[str, Trouble]:
         """Receive until no node is awaited. Gives the nodes that were given up."""
         missing: dict[str, Trouble] = {}
-        gone: dict[str, Trouble] = {}
-        deadline = time.monotonic() + timeout_s
+        last_look = time.monotonic()
+        deadline = last_look + timeout_s
         while self._awaited:
             received = self._receive()
             now = time.monotonic()
-            if not received:
-                # A node's last words may trail the news of its end: read one slice more.
-                missing |= {node: how for node, how in gone.items() if node in self._awaited}
-                gone = self._gone()
             if not received or now >= self._next_ping:
                 if self._patience.interrupted() and deadline > now + _INTERRUPT_GRACE_S:
                     deadline, late = now + _INTERRUPT_GRACE_S, "it was silent at the interruption"
+                self._ping(now)
+                for node, trouble in self._gone(now, busy=received).items():
+                    (missing if node in self._awaited else self._answers)[node] = trouble
+                if now - last_look > _HELD_UP_S:  # The time was lost here, not by a node.
+                    deadline += now - last_look - _HELD_UP_S
                 if now > deadline:
                     missing = dict.fromkeys(sorted(self._awaited), Trouble(late)) | missing
                 self._awaited -= missing.keys()
-                self._ping(now)
+                last_look = now
         return missing
 
-    def _gone(self) -> dict[str, Trouble]:
+    def _gone(self, now: float, busy: bool) -> dict[str, Trouble]:
+        """The nodes that have ended, among those awaited and those idle, as in a pause."""
         exits = self._patience.exits()
-        return {
-            node: Trouble(exits.get(node, "it died, or its connection was lost"))
-            for node in self._awaited
+        self._gone_since = {
+            node: self._gone_since.get(node, now)
+            for node in self._awaited | (self._routes.keys() - self._answers.keys())
             if node in exits or self._routes.get(node) in self._unreachable
+        }
+        return {
+            node: Trouble(exits.get(node, _LOST))
+            for node, since in self._gone_since.items()
+            if now - since >= (_LAST_WORDS_IF_BUSY_S if busy else _LAST_WORDS_S)
         }
 
     def _ping(self, now: float) -> None:
@@ -170,8 +185,10 @@ class Router:
         if isinstance(batch, Batch) and batch.phase == "stop":
             return  # The answer to a farewell.
         hello = _hello_in(batch)
-        waiting = self._lobby.get(node)
+        if waiting := self._lobby.get(node):
+            self._send(waiting[0], _PING)  # Shows whether the one that came first is still there.
         if isinstance(hello, Hello) and hello.sender != node:
+            self._false_names[node] = hello.sender
             self._refuse(route, f"this login is not that of node {hello.sender:.80}")
         elif (node in self._routes and node not in self._leaving) or (
             waiting and waiting[0] not in self._unreachable

@@ -13,7 +13,6 @@ import sys
 from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
 from fadenet.cli.run_summary import show_summary
 from fadenet.launch.local import launch
-from fadenet.runs.optimum_share import add_share_of_optimum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +38,9 @@ def execute(arguments: argparse.Namespace) -> int:
     network = network_from(arguments)
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
         run = launch(network, arguments.out, arguments.transport, progress=True)
-    if arguments.optimum is not False and run.summary["status"] == "complete":
-        add_share_of_optimum(run, network, at_any_size=bool(arguments.optimum))
+        if arguments.optimum is not False and run.summary["status"] == "complete":
+            with contextlib.suppress(KeyboardInterrupt):  # The run is done: show it all the same.
+                from fadenet.runs.optimum_share import add_share_of_optimum
+
+                add_share_of_optimum(run, network, at_any_size=bool(arguments.optimum))
     return show_summary(run.summary, as_json=arguments.json)

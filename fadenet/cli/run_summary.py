@@ -24,7 +24,7 @@ def show_summary(summary: dict[str, Any], as_json: bool) -> int:
         print(f"fadenet: error: {summary['error']}", file=sys.stderr)
     else:
         for failure in summary["failures"]:
-            where = f"went on without node {failure['node']} from slot {failure['slot']}"
+            where = f"node {failure['node']} left the run in slot {failure['slot']}"
             print(f"fadenet: warning: {where}: {failure['problem']}", file=sys.stderr)
     return _EXIT_STATUS[summary["status"]]
 

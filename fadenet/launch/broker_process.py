@@ -11,6 +11,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import zmq
+
 from fadenet.errors import FadenetError
 from fadenet.launch.interrupts import catch_interrupts
 from fadenet.launch.job import Job
@@ -56,7 +58,10 @@ class _Nodes:
 
     def __init__(self, node_of_file: dict[str, str]) -> None:
         self._node_of_file = node_of_file
-        self._process = start_module("fadenet_agents.supervisor", *node_of_file)
+        try:
+            self._process = start_module("fadenet_agents.supervisor", *node_of_file)
+        except OSError as error:
+            raise FadenetError(f"cannot start the nodes: {error.strerror}") from None
         self._reader = LineReader(self._process.stdout)
         self._exits: dict[str, str] = {}
 
@@ -97,12 +102,18 @@ def _serve(job: Job, folder: Path, private: Path, launcher: _Launcher) -> Summar
 
 
 def main() -> None:
-    job, folder, private = pickle.load(sys.stdin.buffer)
+    try:
+        job, folder, private = pickle.load(sys.stdin.buffer)
+    except (EOFError, pickle.UnpicklingError):
+        return  # The launcher was killed before it had handed the job over.
     launcher = _Launcher()
     try:
+        private.mkdir(mode=0o700)
         launcher.say_last(summary=_serve(job, folder, private, launcher))
-    except (FadenetError, OSError) as error:
+    except FadenetError as error:
         launcher.say_last(error=str(error))
+    except (OSError, zmq.ZMQError) as error:
+        launcher.say_last(error=f"cannot set up the nodes in {private} (see TMPDIR): {error}")
     finally:
         shutil.rmtree(private, ignore_errors=True)
 

@@ -2,16 +2,19 @@
 
 import resource
 import tokenize
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import msgpack
+import tomli_w
 from pydantic import ValidationError
 
 from fadenet.errors import FadenetError, InputError
 from fadenet.launch.planning import make_plan
 from fadenet.runs.folder import AIR_RECORD
-from fadenet.runs.summary import Summary, reserve_summary, summarise, write_summary
+from fadenet.runs.summary import Summary, empty_summary, reserve_summary, summarise, write_summary
 from fadenet.scenario.model import Scenario
 from fadenet.scenario.network import Network
 from fadenet.scenario.paths import split_policy_file
@@ -30,6 +33,7 @@ from fadenet_broker.transport import Transport
 from fadenet_protocol.connection import Connection, PolicyFile
 
 _SPARE_DESCRIPTORS = 128
+_FEWEST_SPARE_DESCRIPTORS = 32
 _MIN_SILENCE_S = 10.0
 
 
@@ -41,11 +45,9 @@ class Job:
 
     def furnish(self, folder: Path) -> None:
         """Give a new run folder the scenario, its inputs and a provisional summary."""
-        try:
+        with _writing_to(folder):
             store_scenario(self.scenario, folder)
             reserve_summary(self.plan, folder)
-        except OSError as error:
-            raise FadenetError(f"cannot write to {folder}: {error.strerror}") from None
 
     def connection(self, node: str, endpoint: str, login: Login, log_file: str) -> Connection:
         launch = self.scenario.launch
@@ -68,13 +70,29 @@ class Job:
         interrupted: Callable[[], bool],
     ) -> Summary:
         """Be the broker of this run, and write its summary."""
-        outcome = Broker(self.plan, transport, folder / AIR_RECORD).run(on_frame, interrupted)
-        summary = summarise(self.plan, outcome, folder)
         try:
-            write_summary(folder, summary)
+            broker = Broker(self.plan, transport, folder / AIR_RECORD)
         except OSError as error:
-            raise FadenetError(f"cannot write to {folder}: {error.strerror}") from None
+            return self.give_up(folder, f"cannot write {error.filename}: {error.strerror}")
+        summary = summarise(self.plan, broker.run(on_frame, interrupted), folder)
+        with _writing_to(folder):
+            write_summary(folder, summary)
         return summary
+
+    def give_up(self, folder: Path, error: str) -> Summary:
+        """Write the summary of a failed run whose broker has given no account of it."""
+        summary = empty_summary(self.plan, folder, "failed", error)
+        with _writing_to(folder):
+            write_summary(folder, summary)
+        return summary
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FadenetError(f"cannot write to {folder}: {error.strerror}") from None
 
 
 def prepare_job(network: Network) -> Job:
@@ -83,6 +101,7 @@ def prepare_job(network: Network) -> Job:
     if not scenario.flows:
         raise InputError("flows: there are none; add [[flows]] to the scenario, or --flow SRC DST")
     policy_file = _read_policy_file(scenario.policy.name)
+    _check_options_travel(scenario)
     _check_policy(scenario, policy_file)
     _allow_descriptors(len(network.ids))
     return Job(scenario, make_plan(network), policy_file)
@@ -116,11 +135,24 @@ def _check_policy(scenario: Scenario, file: PolicyFile | None) -> None:
         raise InputError(f"{describe(error, model, ['policy'])}\n  {known}") from None
 
 
+def _check_options_travel(scenario: Scenario) -> None:
+    """Options go to the nodes in msgpack, and into the run folder in TOML."""
+    for key, value in scenario.policy.options.items():
+        try:
+            msgpack.packb(value)
+            tomli_w.dumps({key: value})
+        except (OverflowError, TypeError, ValueError):
+            why = "an option holds no None, no broken text and no integer beyond 64 bits"
+            raise InputError(f"policy.{key}: {why}") from None
+
+
 def _allow_descriptors(nodes: int) -> None:
     """Each node costs the broker one descriptor, and many systems start with only 256."""
-    needed = nodes + _SPARE_DESCRIPTORS
+    needed, wanted = nodes + _FEWEST_SPARE_DESCRIPTORS, nodes + _SPARE_DESCRIPTORS
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        if hard != resource.RLIM_INFINITY and hard < needed:
+    if hard != resource.RLIM_INFINITY:
+        if hard < needed:
             raise FadenetError(f"{nodes} nodes need {needed} open files; `ulimit -Hn` is {hard}")
-        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        wanted = min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

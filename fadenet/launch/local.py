@@ -1,6 +1,7 @@
 """Runs a scenario on this machine."""
 
 import logging
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,8 +18,10 @@ from fadenet.launch.processes import run_as_processes
 from fadenet.runs.folder import create_run_folder
 from fadenet.runs.run import Run
 from fadenet.scenario.loading import ScenarioSource, load_scenario
+from fadenet.scenario.model import Scenario
 from fadenet.scenario.network import Network
 from fadenet.scenario.reachability import path_warnings
+from fadenet_agents.worker import program_of
 
 TransportName = Literal["process", "inprocess"]
 _TRANSPORTS = {"process": run_as_processes, "inprocess": run_in_process}
@@ -50,9 +53,7 @@ def run(
 def launch(network: Network, out: str | Path | None, transport: str, progress: bool) -> Run:
     if transport not in _TRANSPORTS:
         raise InputError(f"transport: {transport!r} is neither 'process' nor 'inprocess'")
-    if transport == "inprocess" and network.scenario.node_commands:
-        node = next(iter(network.scenario.node_commands))
-        raise InputError(f"node {node} has a command of its own, so it needs the process transport")
+    _check_commands(network.scenario, transport)
     job = prepare_job(network)
     log_warnings(network)
     with catch_interrupts() as interrupted:
@@ -61,6 +62,18 @@ def launch(network: Network, out: str | Path | None, transport: str, progress: b
         with progress_bar(job.plan.slots, progress) as on_frame:
             _TRANSPORTS[transport](job, folder, on_frame, interrupted)
     return Run(folder)
+
+
+def _check_commands(scenario: Scenario, transport: str) -> None:
+    places = {node.id: f"nodes[{place}].command" for place, node in enumerate(scenario.nodes)}
+    for node, command in scenario.node_commands.items():
+        key = f"launch.commands.{node}" if node in scenario.launch.commands else places[node]
+        if transport == "inprocess":
+            raise InputError(f"{key}: a node with a command of its own needs the process transport")
+        if any("\0" in word for word in command):
+            raise InputError(f"{key}: a command cannot hold a NUL character")
+        if not shutil.which(program_of(command)):
+            raise InputError(f"{key}: {command[0]!r} was not found, or is not executable")
 
 
 def log_warnings(network: Network) -> None:

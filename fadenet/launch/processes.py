@@ -8,19 +8,19 @@ import contextlib
 import json
 import os
 import pickle
+import secrets
 import select
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from fadenet.errors import FadenetError
 from fadenet.launch.job import Job
-from fadenet.runs.summary import Summary, empty_summary, write_summary
+from fadenet.runs.summary import Summary
 
 _SLICE_S = 0.1
 _SHUTDOWN_S = 15.0
@@ -46,11 +46,13 @@ class LineReader:
     def __init__(self, pipe: IO[bytes] | None) -> None:
         assert pipe is not None
         self._descriptor = pipe.fileno()
+        self._poller = select.poll()  # Unlike select, it takes descriptors above 1023.
+        self._poller.register(self._descriptor, select.POLLIN)
         self._rest = b""
         self.ended = False
 
     def read(self, timeout_s: float = 0.0) -> Iterator[Any]:
-        if not self.ended and select.select([self._descriptor], [], [], timeout_s)[0]:
+        if not self.ended and self._poller.poll(1_000 * timeout_s):
             chunk = os.read(self._descriptor, 2**20)
             self.ended = not chunk
             *lines, self._rest = (self._rest + chunk).split(b"\n")
@@ -84,30 +86,31 @@ def how_it_ended(status: int) -> str:
 def run_as_processes(
     job: Job, folder: Path, on_frame: Callable[[int], None], interrupted: Callable[[], bool]
 ) -> Summary:
-    too_long = len(os.fsencode(tempfile.gettempdir())) > _MAX_SOCKET_FOLDER_BYTES
-    with tempfile.TemporaryDirectory(
-        prefix="fadenet-", dir="/tmp" if too_long else None, ignore_cleanup_errors=True
-    ) as private:
-        broker = start_module("fadenet.launch.broker_process")
-        news: dict[str, Any] = {}
-        try:
-            assert broker.stdin is not None
-            with contextlib.suppress(BrokenPipeError):
-                pickle.dump((job, folder, Path(private)), broker.stdin)
-                broker.stdin.flush()
-            _follow(broker, job, news, on_frame, interrupted)
-        finally:
-            status = finish(broker, _SHUTDOWN_S)
-    if "error" in news:
-        raise FadenetError(news["error"])
+    private = _name_private_folder()
+    broker = start_module("fadenet.launch.broker_process")
+    news: dict[str, Any] = {}
+    try:
+        assert broker.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            pickle.dump((job, folder, private), broker.stdin)
+            broker.stdin.flush()
+        _follow(broker, job, news, on_frame, interrupted)
+    finally:
+        status = finish(broker, _SHUTDOWN_S)
+        shutil.rmtree(private, ignore_errors=True)
     if "summary" in news:
         summary: Summary = news["summary"]
         return summary
-    how = "hung" if news.get("hung") else how_it_ended(status)
-    error = f"the broker {how} after slot {news.get('slots', 0)}"
-    summary = empty_summary(job.plan, folder, "failed", error)
-    write_summary(folder, summary)
-    return summary
+    when = f"after slot {news['slots']}" if news.get("slots") else "before the first slot"
+    return job.give_up(folder, news.get("error", f"the broker {how_it_ended(status)} {when}"))
+
+
+def _name_private_folder() -> Path:
+    """The broker makes it, so that it is never there without a process that will remove it."""
+    parent = tempfile.gettempdir()
+    if len(parent) > _MAX_SOCKET_FOLDER_BYTES or not parent.isascii():
+        parent = "/tmp"
+    return Path(parent, f"fadenet-{secrets.token_hex(6)}")
 
 
 def _follow(
@@ -119,19 +122,19 @@ def _follow(
 ) -> None:
     """Gather what the broker says, until it ends or falls silent."""
     launch = job.scenario.launch
-    patience_s = launch.start_timeout_s + launch.reply_timeout_s + _SHUTDOWN_S
-    deadline = time.monotonic() + patience_s
+    patience_s = launch.start_timeout_s + _SHUTDOWN_S
+    silent_s = 0.0  # Counted in slices, so that time spent suspended here is not held against it.
     reader = LineReader(broker.stdout)
     while not reader.ended:
-        if interrupted():
-            cut_lifeline(broker)
-            patience_s = _SHUTDOWN_S
-            deadline = min(deadline, time.monotonic() + patience_s)
+        silent_s += _SLICE_S
         for line in reader.read(_SLICE_S):
             news.update(line)
             on_frame(news["slots"])
-            deadline = time.monotonic() + patience_s
-        if time.monotonic() > deadline:
-            news["hung"] = True
+            silent_s, patience_s = 0.0, launch.reply_timeout_s + _SHUTDOWN_S
+        if interrupted():
+            cut_lifeline(broker)
+            patience_s = _SHUTDOWN_S
+        if silent_s > patience_s:
+            news["error"] = f"the broker hangs: no word from it in {patience_s:g} s"
             broker.kill()
             return

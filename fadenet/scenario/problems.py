@@ -16,6 +16,8 @@ def describe(error: ValidationError, model: type[BaseModel], prefix: Sequence[st
         location = [*prefix, *problem["loc"]]
         if location[:1] == ["faults"] and len(location) > 2:
             del location[2]  # pydantic puts the fault's kind into the path.
+        if location[:1] == ["policy"] and not prefix:
+            del location[2:]  # And the type of each value within an option.
         if problem["type"].startswith("union_tag"):
             location.append("kind")
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)

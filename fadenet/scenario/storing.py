@@ -21,11 +21,13 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
         tables["topology"]["file"] = _copy(file, folder, "topology")
     if policy := split_policy_file(scenario.policy.name):
         tables["policy"]["name"] = f"{_copy(policy[0], folder, 'policy')}:{policy[1]}"
-    for number, command in enumerate(node_commands(tables)):
+    numbers: dict[Path, int] = {}  # Files that lay together stay together, and no others.
+    for command in node_commands(tables):
         for position, word in enumerate(command):
             file = Path(word)
             is_installed_program = position == 0 and file.parent.name in ("bin", "sbin")
             if file.is_absolute() and is_file(file) and not is_installed_program:
+                number = numbers.setdefault(file.parent, len(numbers))
                 command[position] = _copy(file, folder, f"command-{number}")
     path = folder / "scenario.toml"
     path.write_text(tomli_w.dumps(tables), encoding="utf-8")

@@ -1,8 +1,9 @@
 """The private file that lets one node attach: locally, in a container or on another host."""
 
+import json
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -53,10 +54,15 @@ class Connection(Settings):
     policy_file: PolicyFile | None = None
     command: list[str] | None = None
 
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        # pydantic's own JSON refuses the escapes that stand for a path's undecodable bytes.
+        return cls.model_validate(json.loads(path.read_bytes()))
+
     def write(self, path: Path) -> None:
         """Only the owner may read the file, and it appears whole or not at all."""
         draft = path.with_name(f".{path.name}.draft")
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
         with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-            file.write(self.model_dump_json(indent=2) + "\n")
+            file.write(json.dumps(self.model_dump(), indent=2) + "\n")
         draft.replace(path)

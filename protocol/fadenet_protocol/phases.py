@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from pydantic import Field
+
 from fadenet_protocol.base import Settings
 from fadenet_protocol.messages import Message
 from fadenet_protocol.segments import Count
@@ -44,7 +46,7 @@ class Batch(Settings):
     phase: Phase
     slot: Count
     round: Count = 0
-    messages: tuple[Message, ...] = ()
+    messages: tuple[Message, ...] = Field(default=(), fail_fast=True)
 
     def reply(self, *messages: Message) -> "Batch":
         return Batch(phase=self.phase, slot=self.slot, round=self.round, messages=messages)
