@@ -1,0 +1,45 @@
+"""Whichever file the disk has no room for, the error names it."""
+
+from pathlib import Path
+
+import pytest
+from launch.rig import triangle
+
+import fadenet
+from fadenet.launch.inprocess import run_in_process
+from fadenet.launch.job import prepare_job
+from fadenet.launch.processes import run_as_processes
+from fadenet.runs.folder import create_run_folder
+from fadenet.scenario.network import Network
+
+FULL = Path("/dev/full")
+pytestmark = pytest.mark.skipif(not FULL.exists(), reason="there is no device that is always full")
+
+
+def run_with_no_room_for(name, folder, transport):
+    job = prepare_job(Network(fadenet.load_scenario(triangle())))
+    job.furnish(create_run_folder(folder))
+    (folder / name).unlink(missing_ok=True)
+    (folder / name).symlink_to(FULL)
+    return transport(job, folder, lambda slots: None, lambda: False)
+
+
+@pytest.mark.parametrize(
+    ("name", "transport"),
+    [
+        ("nodes/b.jsonl", run_as_processes),
+        ("nodes/b.jsonl", run_in_process),
+        ("air.jsonl", run_in_process),
+    ],
+)
+def test_no_room_for_a_log_or_the_record_fails_the_run(tmp_path, name, transport):
+    run_with_no_room_for(name, tmp_path, transport)
+    summary = fadenet.open_run(tmp_path).summary
+    assert summary["status"] == "failed"
+    assert f"{tmp_path / name}: No space left on device" in summary["error"]
+
+
+def test_no_room_for_the_summary_leaves_the_provisional_one(tmp_path):
+    with pytest.raises(fadenet.FadenetError, match="No space left on device"):
+        run_with_no_room_for(".summary.draft", tmp_path, run_in_process)
+    assert fadenet.open_run(tmp_path).summary["status"] == "interrupted"
