@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from fadenet_agents.log import NodeLog
 from fadenet_protocol.segments import RangeSet, Segment, StreamKey
 
 MAX_RANGES_PER_STREAM = 4_096
@@ -10,10 +11,15 @@ MAX_RANGES_PER_STREAM = 4_096
 
 class Sink:
     """Remembers what it delivered as ranges. When there are too many, it gives up the oldest gap:
-    data that turns up for it later is refused, which is safer than a second delivery."""
+    data that turns up for it later is refused, which is safer than a second delivery.
 
-    def __init__(self) -> None:
+    The memory outlives a crash, since a sender that missed the last ACK sends that data again.
+    """
+
+    def __init__(self, log: NodeLog | None = None) -> None:
         self._seen: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
+        for source, stream, ranges in (log and log.keep("delivered", self._memory)) or ():
+            self._seen[source, stream] = RangeSet(ranges)
 
     def accept(self, segments: Iterable[Segment]) -> tuple[list[Segment], list[Segment]]:
         """Split what arrived into the data to deliver and the data to refuse."""
@@ -32,3 +38,6 @@ class Sink:
             if len(seen) > MAX_RANGES_PER_STREAM:
                 seen.close_first_gap()
         return fresh, refused
+
+    def _memory(self) -> list[tuple[str, int, list[tuple[int, int]]]]:
+        return [(*key, list(seen)) for key, seen in self._seen.items()]

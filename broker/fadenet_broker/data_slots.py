@@ -55,6 +55,8 @@ class DataSlots:
                     answered = by_sender.get(message.receiver)
                     if answered and answered.receiver == message.sender:
                         self._watch_feedback(message, changed, answered, records[answered.sender])
+                    else:
+                        self._post.note_stray(message)
         return list(records.values())
 
     def _outcomes(

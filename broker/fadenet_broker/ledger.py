@@ -69,20 +69,21 @@ class Ledger:
     def reconcile(self, held: Iterable[Segment], a_node_vanished: bool) -> None:
         """Close the books on all that no node holds, which keeps their memory small.
 
-        A node that failed unplanned gave no list of what it held: what is missing went with it.
+        A node that failed unplanned gave no list of what it held: what is missing went with it,
+        and so may a copy of anything else.
         """
         held_by_stream: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
         for segment in held:
             held_by_stream[segment[1], segment[3]].add(segment[4], segment[5])
         self._queued_units = 0
         for key, stream in self._streams.items():
+            if a_node_vanished:
+                stream.destroyed = RangeSet(stream.open)
             still_open = stream.open & held_by_stream[key]
             undelivered = (stream.open - still_open) - stream.delivered
             destroyed = undelivered - stream.dropped
             self._closed["dropped"] += undelivered.size - destroyed.size
-            self._closed["lost"] += (
-                destroyed if a_node_vanished else destroyed & stream.destroyed
-            ).size
+            self._closed["lost"] += (destroyed & stream.destroyed).size
             stream.open = still_open
             stream.delivered &= still_open
             stream.dropped &= still_open

@@ -1,5 +1,7 @@
 """Carries control messages, between neighbours only, and holds them until the receiver's turn."""
 
+import heapq
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -20,7 +22,9 @@ class Post:
         self._boxes: defaultdict[str, defaultdict[str, list[Message]]] = defaultdict(
             lambda: defaultdict(list)
         )
-        self._delayed: list[tuple[int, str, Control]] = []
+        self._delayed: list[tuple[int, int, str, Control]] = []
+        """A heap by the slot that is due, and then by the order of sending."""
+        self._serials = itertools.count()
         self.neighbours: dict[str, dict[str, int]] = {}
         """For each node, its neighbours with their numbers, in the order of the ids."""
 
@@ -34,11 +38,10 @@ class Post:
                 node: {ids[other]: other for other in np.flatnonzero(row).tolist()}
                 for node, row in zip(ids, conditions.neighbours, strict=True)
             }
-        if self._delayed:
-            for due_slot, receiver, message in self._delayed:
-                if due_slot <= slot and receiver in self.neighbours[message.sender]:
-                    self._boxes[_box(message)][receiver].append(message)
-            self._delayed = [waiting for waiting in self._delayed if waiting[0] > slot]
+        while self._delayed and self._delayed[0][0] <= slot:
+            _, _, receiver, message = heapq.heappop(self._delayed)
+            if receiver in self.neighbours[message.sender]:
+                self._boxes[_box(message)][receiver].append(message)
 
     def send(self, message: Letter, slot: int) -> list[Control]:
         """Send in this slot. Gives the copies that faults have changed into something else."""
@@ -61,10 +64,15 @@ class Post:
             if fate.copies and copy is not sent:
                 changed.append(copy)
             if fate.delay_slots:
-                self._delayed += [(slot + fate.delay_slots, receiver, copy)] * fate.copies
+                for serial in itertools.islice(self._serials, fate.copies):
+                    heapq.heappush(self._delayed, (slot + fate.delay_slots, serial, receiver, copy))
             else:
                 box[receiver] += [copy] * fate.copies
         return changed
+
+    def note_stray(self, answer: Ack | Nak) -> None:
+        """Put on the record that a node answered packets that no one had sent to it."""
+        self._saboteur.strikes.append(("stray", answer.type, answer.sender, answer.receiver))
 
     def collect(self, box: str, node: str) -> list[Message]:
         """Empty one of a node's boxes: backlog, note, interference or feedback."""

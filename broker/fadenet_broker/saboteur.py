@@ -16,6 +16,7 @@ CORRUPTION_SPREAD_DB = 10.0
 """A corrupt value is the true one times a log-normal factor with this standard deviation."""
 
 _SMALLEST = 1e-100
+_LARGEST_INTEGER = 2.0**62
 _TWO_WORDS = struct.Struct("<II")
 
 
@@ -97,6 +98,8 @@ def corrupted(message: Control, fate: Fate) -> Control:
             return message
         opposite = Nak if isinstance(message, Ack) else Ack
         return opposite(**message.model_dump(exclude={"type"}))
+    if isinstance(message, Backlog):
+        message = message.model_copy(update={"extra": _times(message.extra, fate.factor)})
     return scaled(message, fate.factor)
 
 
@@ -116,6 +119,8 @@ def scaled(message: Control, factor: float) -> Control:
 def _times(value: Any, factor: float) -> Any:
     if isinstance(value, float):
         return math.copysign(min(abs(value) * factor, LARGEST), value)
+    if type(value) is int:
+        return round(math.copysign(min(abs(value) * factor, _LARGEST_INTEGER), value))
     if isinstance(value, dict):
         return {key: _times(item, factor) for key, item in value.items()}
     if isinstance(value, tuple):

@@ -1,11 +1,57 @@
-"""Runs every check over a run."""
+"""Holds every rule against a run, in one pass over its files."""
 
+from collections.abc import Callable
+
+from fadenet.checks.acks import NoAckWithoutReception
+from fadenet.checks.agreement import LogsAgree, RecordAgrees
+from fadenet.checks.checksums import Checksums
+from fadenet.checks.conservation import Conservation
+from fadenet.checks.delivery import Goodput, NoDoubleDelivery
+from fadenet.checks.evidence import Evidence
+from fadenet.checks.outages import Fades, OutageRates
+from fadenet.checks.radio import NeighboursOnly, PowerLimits
+from fadenet.checks.rule import DoubtError, OffenceError, Rule
 from fadenet.checks.verdict import Check, Verdict
+from fadenet.errors import InputError
 from fadenet.runs.files import RunFiles
 
+RULES: tuple[type[Rule], ...] = (
+    Conservation,
+    Goodput,
+    NoDoubleDelivery,
+    NoAckWithoutReception,
+    PowerLimits,
+    NeighboursOnly,
+    OutageRates,
+    Fades,
+    LogsAgree,
+    RecordAgrees,
+    Checksums,
+)
 
-def check_run(files: RunFiles) -> Verdict:
-    ledger = files.summary["ledger"]
-    if 2 * ledger["admitted"] != sum(ledger.values()):
-        return Verdict((Check("conservation", "invalid", "the ledger does not balance"),))
-    return Verdict((Check("conservation", "unknown", "only the ledger's balance was checked"),))
+
+def check_run(files: RunFiles, on_slot: Callable[[int], None] = lambda _: None) -> Verdict:
+    try:
+        evidence = Evidence(files)
+    except InputError as error:
+        return Verdict(tuple(Check(kind.name, "unknown", str(error)) for kind in RULES))
+    rules = [kind(evidence) for kind in RULES]
+    broken: dict[str, Check] = {}
+    for moment in evidence.moments():
+        on_slot(moment.slot)
+        for rule in rules:
+            try:
+                if rule.name not in broken:
+                    rule.see(moment)
+            except OffenceError as offence:
+                broken[rule.name] = Check(rule.name, "invalid", *offence.finding)
+    return Verdict(tuple(broken.get(rule.name) or _conclude(rule) for rule in rules))
+
+
+def _conclude(rule: Rule) -> Check:
+    try:
+        return Check(rule.name, "valid", rule.conclude())
+    except OffenceError as offence:
+        return Check(rule.name, "invalid", *offence.finding)
+    except DoubtError as doubt:
+        return Check(rule.name, "unknown", *doubt.finding)

@@ -8,7 +8,7 @@ Status = Literal["valid", "invalid", "unknown"]
 
 @dataclass(frozen=True)
 class Check:
-    """One rule, held against a run. `unknown` means that evidence is missing, not that it failed."""
+    """One rule, held against a run. `unknown` is no failure: it means that evidence is missing."""
 
     name: str
     status: Status

@@ -26,7 +26,7 @@ class Span(NamedTuple):
     start: int = 0
     end: int | None = None
 
-    def has_not_ended(self, slot: int) -> bool:
+    def has_not_ended(self, slot: float) -> bool:
         return self.end is None or slot < self.end
 
     def until_end(self, entries: Iterable[Entry]) -> Iterator[Entry]:

@@ -55,7 +55,7 @@ class LineReader:
         """The entries of a file that no longer grows."""
         yield from self.poll(from_slot)
         if self._unfinished.strip():
-            if entry := _parse(self._unfinished):
+            if entry := parse_entry(self._unfinished):
                 if entry["slot"] >= from_slot:
                     yield entry
             else:
@@ -64,12 +64,12 @@ class LineReader:
     def poll(self, from_slot: int = 0) -> Iterator[Entry]:
         """The whole lines that were written since the last poll ended."""
         while lines := self._next_lines():
-            if from_slot and (last := _parse(lines[-1])) and last["slot"] < from_slot:
+            if from_slot and (last := parse_entry(lines[-1])) and last["slot"] < from_slot:
                 self._line += len(lines)
                 continue
             for line in lines:
                 self._line += 1
-                if entry := _parse(line):
+                if entry := parse_entry(line):
                     self._slot = entry["slot"]
                     if self._slot >= from_slot:
                         yield entry
@@ -101,7 +101,7 @@ def in_slot_order(streams: Iterable[Iterable[Entry]]) -> Iterator[Entry]:
     return heapq.merge(*streams, key=itemgetter("slot"))
 
 
-def _parse(line: bytes) -> Entry | None:
+def parse_entry(line: bytes) -> Entry | None:
     try:
         entry = from_json(line, allow_inf_nan=False)
     except ValueError:

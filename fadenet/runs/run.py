@@ -8,8 +8,11 @@ from typing import Any
 
 from fadenet.checks.verdict import Verdict
 from fadenet.errors import InputError
+from fadenet.runs.data_ids import parse_unit
 from fadenet.runs.files import RunFiles, Span, name_set
+from fadenet.runs.replay import link_rows
 from fadenet.runs.tables import TABLES
+from fadenet.runs.trace import trace_unit
 from fadenet.scenario.model import Scenario
 
 Slots = tuple[int | None, int | None] | range | None
@@ -69,6 +72,14 @@ class Run:
         if name not in TABLES:
             raise InputError(f"there is no table {name!r} (the tables are {', '.join(TABLES)})")
         return list(TABLES[name](self._files))
+
+    def link(self, sender: str, receiver: str, slots: Slots = None) -> list[dict[str, Any]]:
+        """A table of signal, interference and SINR in each slot that the link carried a packet."""
+        return list(link_rows(self._files, str(sender), str(receiver), _span(slots)))
+
+    def trace(self, data_id: str) -> list[dict[str, Any]]:
+        """The steps of one unit of data, named SOURCE:STREAM:UNIT, from admission to its end."""
+        return list(trace_unit(self._files, parse_unit(data_id)))
 
 
 def open_run(folder: str | Path) -> Run:

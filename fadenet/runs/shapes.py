@@ -16,7 +16,10 @@ Data = list[tuple[Count, Text, Text, Count, Count, Count]]
 
 
 def _shape(**keys: Any) -> Any:
-    fields: dict[str, Any] = {key: (kind, ...) for key, kind in keys.items()}
+    """A key that may be absent is given as (type, default)."""
+    fields: dict[str, Any] = {
+        key: kind if isinstance(kind, tuple) else (kind, ...) for key, kind in keys.items()
+    }
     return create_model("Shape", __base__=BaseModel, **fields)
 
 
@@ -49,6 +52,8 @@ SUMMARY = _shape(
     ),
     ledger=_shape(admitted=Total, delivered=Total, queued=Total, dropped=Total, lost=Total),
     signalling=_shape(rounds_per_slot=Number),
+    checksums=(dict[str, Text | None], {}),
+    optimum=(_shape(goodput_nats_per_slot=list[Number | None]), None),
 )
 
 LOG_EVENTS = {

@@ -1,15 +1,17 @@
 """Makes and writes `summary.json`."""
 
+import hashlib
 import json
 import os
 import platform
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fadenet.runs.folder import SUMMARY, log_files
+from fadenet.runs.folder import AIR_RECORD, SCENARIO, SUMMARY, log_files
 from fadenet.version import __version__
 from fadenet_broker.broker import Outcome, Status
 from fadenet_broker.ledger import FlowTotals, Ledger
@@ -59,7 +61,7 @@ def summarise(plan: RunPlan, outcome: Outcome, folder: Path) -> Summary:
         "failures": [vars(failure) for failure in outcome.failures],
         "flows": [
             {"source": source, "destination": flow.destination}
-            | _flow_rates(total, slots - measured_from)
+            | flow_rates(total, slots - measured_from)
             for (source, flow), total in zip(plan.flows, totals, strict=True)
         ],
         "ledger": ledger.balance(),
@@ -70,6 +72,7 @@ def summarise(plan: RunPlan, outcome: Outcome, folder: Path) -> Summary:
             "control_bytes_per_slot": outcome.control_bytes * per_slot,
             "sounding_symbols_per_slot": outcome.sounding_symbols * per_slot,
         },
+        "checksums": {name: file_checksum(folder / name) for name in (SCENARIO, AIR_RECORD)},
     }
 
 
@@ -88,6 +91,7 @@ def reserve_summary(plan: RunPlan, folder: Path) -> None:
 
 def write_summary(folder: Path, summary: Summary) -> None:
     """Readers see the old file or the new one. Reserved room is reused: the disk may be full."""
+    summary.setdefault("checksums", {})[SUMMARY] = summary_checksum(summary)
     descriptor = os.open(folder / _DRAFT, os.O_WRONLY | os.O_CREAT, 0o666)
     with os.fdopen(descriptor, "w", encoding="utf-8") as file:
         file.write(json.dumps(summary, indent=2, allow_nan=False) + "\n")
@@ -95,7 +99,24 @@ def write_summary(folder: Path, summary: Summary) -> None:
     (folder / _DRAFT).replace(folder / SUMMARY)
 
 
-def _flow_rates(totals: FlowTotals, slots: int) -> dict[str, float | None]:
+def file_checksum(path: Path) -> str | None:
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def summary_checksum(summary: Summary) -> str:
+    """Of the values, not of their layout. A run may be moved, so its `folder` does not count."""
+    others = {name: it for name, it in summary.get("checksums", {}).items() if name != SUMMARY}
+    values = summary | {"folder": None, "checksums": others}
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+def flow_rates(totals: FlowTotals, slots: int) -> dict[str, float | None]:
     admitted, delivered, dropped, delay_unit_slots = astuple(totals)
     nats_per_slot = 1.0 / (UNITS_PER_NAT * max(slots, 1))
     return {
@@ -104,3 +125,16 @@ def _flow_rates(totals: FlowTotals, slots: int) -> dict[str, float | None]:
         "dropped_nats_per_slot": dropped * nats_per_slot,
         "mean_delay_slots": delay_unit_slots / delivered if delivered else None,
     }
+
+
+def flow_of_stream(sources: Sequence[str]) -> Callable[[str, int], int | None]:
+    """From each flow's source, the function that gives the flow of a (source, stream)."""
+    flows_from: dict[str, list[int]] = {}
+    for number, source in enumerate(sources):
+        flows_from.setdefault(source, []).append(number)
+
+    def flow_of(source: str, stream: int) -> int | None:
+        own = flows_from.get(source)
+        return own[stream % len(own)] if own else None
+
+    return flow_of

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fadenet.runs.files import RunFiles
+from fadenet.runs.summary import flow_of_stream
 from fadenet_broker.fault_settings import Partition
 from fadenet_protocol.base import UNITS_PER_NAT
 
@@ -109,15 +110,13 @@ def _deliveries(run: RunFiles) -> Iterator[Row]:
 
 def _by_flow(run: RunFiles, event: str) -> Iterator[tuple[Row, float]]:
     """A row for each flow that an event's data belongs to, with the mean slot of its birth."""
-    flows_from: defaultdict[str, list[int]] = defaultdict(list)
-    for number, flow in enumerate(run.summary["flows"]):
-        flows_from[flow["source"]].append(number)
+    flow_of = flow_of_stream([flow["source"] for flow in run.summary["flows"]])
     for entry in run.sound_events(event):
         units: Counter[tuple[int, str, str]] = Counter()
         births: Counter[tuple[int, str, str]] = Counter()
         for born_slot, source, destination, stream, start, end in entry["data"]:
-            if (own := flows_from[source]) and end > start:
-                key = own[stream % len(own)], source, destination
+            if (flow := flow_of(source, stream)) is not None and end > start:
+                key = flow, source, destination
                 units[key] += end - start
                 births[key] += (end - start) * born_slot
         for key in sorted(units):

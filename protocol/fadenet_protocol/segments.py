@@ -65,7 +65,7 @@ class RangeSet:
         return RangeSet(part for start, end in self for part in other.missing(start, end))
 
     def __and__(self, other: "RangeSet") -> "RangeSet":
-        return self - (self - other)
+        return RangeSet(part for start, end in self for part in other.present(start, end))
 
     @property
     def size(self) -> int:
@@ -76,6 +76,19 @@ class RangeSet:
         if start < end:
             low, high = bisect_left(self._edges, start), bisect_right(self._edges, end)
             self._edges[low:high] = [start][low % 2 :] + [end][high % 2 :]
+
+    def discard(self, start: int, end: int) -> None:
+        if start < end:
+            low, high = bisect_left(self._edges, start), bisect_right(self._edges, end)
+            self._edges[low:high] = [start][: low % 2] + [end][: high % 2]
+
+    def present(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The parts of [start, end) that are in the set."""
+        if start >= end:
+            return []
+        low, high = bisect_right(self._edges, start), bisect_left(self._edges, end)
+        edges = [start][: low % 2] + self._edges[low:high] + [end][: high % 2]
+        return list(zip(edges[::2], edges[1::2], strict=True))
 
     def missing(self, start: int, end: int) -> list[tuple[int, int]]:
         """The parts of [start, end) that are not in the set."""

@@ -1,0 +1,103 @@
+"""What a radio can do: stay within its limits, and reach only its neighbours."""
+
+from collections.abc import Iterator
+
+from fadenet.checks.evidence import Evidence, Moment
+from fadenet.checks.rule import OffenceError, Rule, doubt_if
+from fadenet.runs.lines import Entry
+from fadenet_broker.conditions import Conditions
+
+_ROUNDING = 1.0 + 1e-9
+
+
+class PowerLimits(Rule):
+    name = "power_limits"
+
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        self._radio = evidence.plan.radio
+        self._transmissions = 0
+
+    def see(self, moment: Moment) -> None:
+        for sent in moment.transmissions:
+            self._transmissions += 1
+            self._check(sent["sender"], moment.slot, sent)
+        for entry in moment.events("decision", "receive"):
+            node = entry["node"]
+            if entry["event"] == "decision":
+                if entry["receiver"] is not None or entry["power_w"]:
+                    self._check(node, moment.slot, entry)
+            elif (entry["price_sent_w"] or 0.0) > self._radio.max_power_w * _ROUNDING:
+                problem = f"node {node} broadcast a price at {entry['price_sent_w']:g} W"
+                raise OffenceError(f"{problem}, above its limit", node, moment.slot)
+
+    def conclude(self) -> str:
+        doubt_if(self.evidence.unfinished)
+        return f"all {self._transmissions} transmissions kept to the radio's powers and rates"
+
+    def _check(self, node: str, slot: int, choice: Entry) -> None:
+        low_w, high_w = self._radio.min_power_w, self._radio.max_power_w
+        if not low_w / _ROUNDING <= choice["power_w"] <= high_w * _ROUNDING:
+            problem = f"node {node} sent at {choice['power_w']:g} W"
+            raise OffenceError(f"{problem}, outside {low_w:g} to {high_w:g} W", node, slot)
+        if choice["rate_nats"] not in self._radio.rates_nats:
+            problem = f"node {node} sent at rate {choice['rate_nats']}, which its radio lacks"
+            raise OffenceError(problem, node, slot)
+
+
+class NeighboursOnly(Rule):
+    name = "neighbours_only"
+
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        self._heard: dict[str, list[str]] = {}
+        self._conditions: Conditions | None = None
+
+    def see(self, moment: Moment) -> None:
+        for sent in moment.transmissions:
+            if sent["heard"] or sent["data"]:
+                self._check(moment, sent["receiver"], sent["sender"])
+        for node, log in moment.logs.items():
+            for entry in log:
+                for other in _senders(entry):
+                    self._check(moment, node, other)
+                if entry["event"] == "heard":
+                    self._heard[node] = entry["senders"]
+                elif entry["event"] == "stop":
+                    self._heard.pop(node, None)
+        self._check_standing_lists(moment)
+
+    def conclude(self) -> str:
+        doubt_if(self.evidence.blind_spot())
+        return "data, reports and notes came only from neighbours"
+
+    def _check_standing_lists(self, moment: Moment) -> None:
+        """A node logs whom it hears only when that changes, so the last list must still be true."""
+        if moment.frame and moment.conditions is not self._conditions:
+            self._conditions = moment.conditions
+            for node, senders in self._heard.items():
+                if node not in moment.conditions.paused and self.evidence.sees(node, moment.slot):
+                    for sender in senders:
+                        self._check(moment, node, sender)
+
+    def _check(self, moment: Moment, node: str, other: str) -> None:
+        index = self.evidence.index
+        if other not in index or not moment.conditions.neighbours[index[other], index[node]]:
+            problem = f"node {node} heard from node {other}, which is not its neighbour"
+            raise OffenceError(problem, node, moment.slot)
+
+
+def _senders(entry: Entry) -> Iterator[str]:
+    """The nodes that an entry says a message has come from."""
+    match entry["event"]:
+        case "heard":
+            yield from entry["senders"]
+        case "neighbours":
+            yield from entry["joined"]
+        case "receive":
+            yield entry["sender"]
+        case "decision":
+            yield from entry["interference_w"]
+        case "round":
+            yield from entry["interference_w"]
+            yield from (note["sender"] for note in entry["notes"])
