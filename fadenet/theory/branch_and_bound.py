@@ -18,7 +18,7 @@ class BranchAndBound:
     """
 
     def __init__(self, links: WeightedLinks, tolerance: float, known_value: float = 0.0) -> None:
-        self.links, self._tolerance = links, tolerance
+        self.links, self._tolerance = links.without_dominated(), tolerance
         size = len(links.senders)
         self.value, self.powers = known_value, np.zeros(size)
         self._discarded = 0.0

@@ -14,7 +14,8 @@ from fadenet.theory.weighted_links import WeightedLinks
 CERTIFIED_GAP = 0.01
 """An answer is certified when it is proven to be this close to the best."""
 AIMED_GAP = 0.001
-LARGEST_GROUP = 10
+MOST_SENDERS_AS_ONE = 16
+LARGEST_GROUP = 8
 LAST_RESTART = 0.75
 ROUNDING = 1e-9
 
@@ -27,41 +28,45 @@ class PriceLimit:
     budget: float
 
 
-def prove_limit(search: ColumnGeneration) -> PriceLimit:
+def prove_limit(search: ColumnGeneration, tolerance: float = AIMED_GAP) -> PriceLimit:
     """Tighten the limit until time is up. A better schedule met on the way goes to the search."""
     master, effort = search.master, search.effort
     while True:
-        prices = master.prices
-        weights = link_weights(prices)
+        weights = link_weights(master.prices)
         groups = [
-            _group_proof(search, weights, senders) for senders in _groups(master.medium, weights)
+            _group_proof(search, weights, senders, tolerance)
+            for senders in _groups(master.medium, weights)
         ]
-        while not (better := _better_schedules(search, groups)):
+        while not (better := _better_schedules(search, groups, tolerance)):
             unfinished = [group for group in groups if not group.finished]
             budget = sum(group.bound for group in groups) * (1 + ROUNDING)
             if not unfinished or effort.used >= 1:
-                return PriceLimit(prices[master.commodities, master.sources], budget)
+                return PriceLimit(master.flow_prices, budget)
             effort.report(f"bounding: within {budget / master.time_price - 1:.1%}")
             max(unfinished, key=lambda group: group.bound - group.value).refine()
         search.offer(better)
         search.improve(until_used=LAST_RESTART)
 
 
-def _better_schedules(search: ColumnGeneration, groups: list[BranchAndBound]) -> list[Schedule]:
+def _better_schedules(
+    search: ColumnGeneration, groups: list[BranchAndBound], tolerance: float
+) -> list[Schedule]:
     """What the proof has found that the search missed, if there is time to prove again."""
     if len(groups) != 1 or search.effort.used >= LAST_RESTART:
         return []
-    if groups[0].value <= search.master.time_price * (1 + AIMED_GAP):
+    if groups[0].value <= search.master.time_price * (1 + tolerance):
         return []
     return groups[0].links.schedules(groups[0].powers[None])
 
 
-def _group_proof(search: ColumnGeneration, weights: Floats, senders: Integers) -> BranchAndBound:
+def _group_proof(
+    search: ColumnGeneration, weights: Floats, senders: Integers, tolerance: float
+) -> BranchAndBound:
     own_weights = np.zeros_like(weights)
     own_weights[senders] = weights[senders]
     known = [schedule.value(own_weights) for _, schedule in search.master.time_shares()]
     links = WeightedLinks.of(search.master.medium, own_weights)
-    return BranchAndBound(links, AIMED_GAP, max(known, default=0.0))
+    return BranchAndBound(links, tolerance, max(known, default=0.0))
 
 
 def _groups(medium: Medium, weights: Floats) -> list[Integers]:
@@ -71,8 +76,8 @@ def _groups(medium: Medium, weights: Floats) -> list[Integers]:
     """
     links = WeightedLinks.of(medium, weights, most_links=1)
     size = len(links.senders)
-    if not size:
-        return []
+    if size <= MOST_SENDERS_AS_ONE:
+        return [links.senders] if size else []
     value = (weights * medium.lone_goodputs).max(axis=1)[links.senders]
     harm = value[:, None] * links.coupling[:, 0] / (1 + links.coupling[:, 0])
     between = harm + harm.T

@@ -162,6 +162,9 @@ def _terms(
             f"link_gains needs shape (..., L, L) and powers_w (..., L), "
             f"not {gains.shape} and {powers.shape}"
         )
+    for name, each in (("rates_nats", rates), ("noise_w", noise)):
+        if each.shape[-1:] not in ((), (1,), powers.shape[-1:]):
+            raise InputError(f"{name} needs one value, or {powers.shape[-1]}: one a link")
     signal_w = np.diagonal(gains, axis1=-2, axis2=-1) * powers
     live = signal_w > 0
     per_w = sinr_threshold(rates) / np.where(live, signal_w, 1.0)

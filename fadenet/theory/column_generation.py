@@ -17,8 +17,8 @@ SMOOTHING = 0.7
 STARTS = 48
 ROUGH_PRECISION = 0.05
 WORTHWHILE_GAIN = 2e-4
-PATIENCE = 6
-"""Searches in a row that may find nothing worthwhile."""
+LEAST_PATIENCE = 6
+"""Searches in a row that may find nothing worthwhile. Large networks get more."""
 
 
 class ColumnGeneration:
@@ -30,8 +30,8 @@ class ColumnGeneration:
         """Add schedules until none is found (true), or time is up or there are enough (false)."""
         self.objective.solve(ROUGH_PRECISION)
         smoothed: Floats | None = None
-        misses = 0
-        while misses < PATIENCE and self.effort.used < until_used and not enough():
+        misses, patience = 0, max(LEAST_PATIENCE, self.master.medium.node_count - 4)
+        while misses < patience and self.effort.used < until_used and not enough():
             prices = self.master.prices / self.master.time_price
             # A vertex's prices jump about; their running mean finds schedules that stay useful.
             if smoothed is None or misses:
@@ -44,7 +44,7 @@ class ColumnGeneration:
                 self.objective.solve()
             self.effort.report(f"searching: the last schedule was {gain:.2%} better")
         self.objective.solve()
-        return misses >= PATIENCE
+        return misses >= patience
 
     def _search(self, weights: Floats) -> list[Schedule]:
         known = [schedule for _, schedule in self.master.time_shares()]

@@ -23,8 +23,8 @@ from fadenet.theory.medium import Integers, Medium, Schedule
 from fadenet.theory.paths import widest_path
 
 DECADES_IN_A_COMMODITY = 3
-WEAKEST_USEFUL_LINK = 1e-6
-LEAST_LOAD = 1e-8
+LOAD_RANGE = 1e6
+"""A commodity never takes a link this much weaker than itself, and rides a stronger one free."""
 TOLERANCE = 1e-9
 _PRIMAL_SIMPLEX = 4
 
@@ -48,9 +48,12 @@ class Master:
         self._link_columns: dict[tuple[int, int, int], int] = {}
         self._schedules: dict[int, Schedule] = {}
         self.values = self._duals = np.zeros(0)
+        self._free = [medium.lone_goodputs > unit * LOAD_RANGE for unit in self._units]
+        for commodity, sender, receiver in np.argwhere(self._free).tolist():
+            self._add_link_flow(commodity, (sender, receiver), {})
         hops = {hop for path, _ in widest.values() for hop in pairwise(path)}
         for sender, receiver in sorted(hops):
-            self.add_schedule(medium.schedule(np.array([sender]), np.array([receiver]), np.ones(1)))
+            self.add_schedule(medium.lone_schedule(sender, receiver))
 
     def _group_into_commodities(self) -> None:
         """Flows to one destination share a commodity, unless their sizes are far apart."""
@@ -92,17 +95,22 @@ class Master:
             return self._link_rows[link]
         row = self._link_rows[link] = self._highs.getNumRow()
         self._highs.addRow(-np.inf, 0.0, 0, [], [])
-        for commodity, destination in enumerate(self._destinations):
-            load = self._units[commodity] / self.medium.lone_goodputs[link]
-            if link[0] == destination or load > 1 / WEAKEST_USEFUL_LINK:
-                continue
-            first = commodity * self.medium.node_count
-            entries = {row: max(load, LEAST_LOAD), first + link[0]: 1.0}
+        for commodity, unit in enumerate(self._units):
+            load = unit / self.medium.lone_goodputs[link]
+            if not self._free[commodity][link] and load <= LOAD_RANGE:
+                self._add_link_flow(commodity, link, {row: load})
+        return row
+
+    def _add_link_flow(
+        self, commodity: int, link: tuple[int, int], loads: dict[int, float]
+    ) -> None:
+        destination, first = self._destinations[commodity], commodity * self.medium.node_count
+        if link[0] != destination:
+            entries = loads | {first + link[0]: 1.0}
             if link[1] != destination:
                 entries[first + link[1]] = -1.0
             column = self._add_column(list(entries), list(entries.values()))
             self._link_columns[(commodity, *link)] = column
-        return row
 
     def _add_column(self, rows: ArrayLike, entries: ArrayLike) -> int:
         index = np.asarray(rows, dtype=np.int32)
@@ -135,15 +143,29 @@ class Master:
         """λ per nat, shape (commodities, N); 0 at the commodity's destination."""
         prices = np.maximum(self._duals[: self._time_row], 0.0).reshape(len(self._units), -1)
         prices[np.arange(len(prices)), self._destinations] = 0.0
+        # Across a free link, a drop as small as a rounding error would outweigh everything else.
+        for price, free in zip(prices, self._free, strict=True):
+            while (drops := free & (price[:, None] > price)).any():
+                price[:] = np.where(drops, price, price[:, None]).min(axis=1)
         return prices / self._units[:, None]
+
+    @property
+    def flow_prices(self) -> Floats:
+        """λ at each flow's source."""
+        return np.asarray(self.prices[self.commodities, self.sources])
 
     def time_shares(self) -> list[tuple[float, Schedule]]:
         """The schedules in use, largest share first."""
         shares = [
             (float(self.values[column]), schedule)
             for column, schedule in self._schedules.items()
-            if column < len(self.values) and self.values[column] > 0
+            if self.values[column] > 0
         ]
+        for commodity, free in enumerate(self._free):
+            rides = self.link_flows(commodity) * free if free.any() else np.zeros((0, 0))
+            for link in np.argwhere(rides).tolist():
+                schedule = self.medium.lone_schedule(*link)
+                shares.append((float(rides[*link] / schedule.goodputs[0]), schedule))
         return sorted(shares, key=lambda entry: -entry[0])
 
     def link_flows(self, commodity: int) -> Floats:

@@ -93,6 +93,9 @@ class Medium:
             best = np.maximum(best, rate * self.served(np.exp(-threshold / snr)))
         return np.where(self.neighbours & (best > NEGLIGIBLE_NATS_PER_SLOT), best, 0.0)
 
+    def lone_schedule(self, sender: int, receiver: int) -> Schedule:
+        return self.schedule(np.array([sender]), np.array([receiver]), np.ones(1))
+
     def schedule(self, senders: Integers, receivers: Integers, powers: Floats) -> Schedule:
         """These links at these powers, each at its best rate."""
         heard = (self.snr[np.ix_(senders, receivers)] * powers[:, None]).T

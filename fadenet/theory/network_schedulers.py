@@ -59,7 +59,7 @@ class GameScheduler:
 
     def __init__(self, medium: Medium, start: Start) -> None:
         self._medium, self._start = medium, start
-        self._rate_nats = medium.rates_nats[len(medium.rates_nats) // 2]
+        self._rate_nats = medium.rates_nats[(len(medium.rates_nats) - 1) // 2]
         self._powers = np.zeros(medium.node_count)
         self.capped = 0
         """How often the game was stopped before it had settled."""

@@ -12,7 +12,7 @@ BREAKPOINTS = np.concatenate([-_OFFSETS[::-1], [0.0], _OFFSETS])
 """The log of each breakpoint over the present rate: 0.02% apart near it, wider further out."""
 LEAST_SPENDING = 1e-5
 """A flow worth less than this share of the whole would be lost in the solver's tolerance."""
-STEEPEST_SLOPE = 1e4
+MOST_SPENDING = 1e3
 MOST_RECENTRINGS = 40
 
 
@@ -68,12 +68,11 @@ class UtilitySum:
 
     def _lay_segments(self) -> None:
         log_spending = self._utilities.log_spending(self._centres)
-        spending = np.exp(log_spending - log_spending.max())
-        spending = np.maximum(spending / spending.sum(), LEAST_SPENDING)
         middles = np.append(BREAKPOINTS[0] - 1, (BREAKPOINTS[1:] + BREAKPOINTS[:-1]) / 2)
-        steepness = np.minimum(np.exp(-self._utilities.alphas[:, None] * middles), STEEPEST_SLOPE)
+        log_shares = log_spending - np.logaddexp.reduce(log_spending)
+        log_at_middles = log_shares[:, None] + (1 - self._utilities.alphas[:, None]) * middles
+        spending = np.exp(np.clip(log_at_middles, np.log(LEAST_SPENDING), np.log(MOST_SPENDING)))
         centres = (self._centres / self._widths)[:, None]
         lengths = centres * np.diff(np.exp(BREAKPOINTS), prepend=0.0)
-        self._master.set_variables(
-            self._columns, spending[:, None] / centres * steepness, 0.0, lengths
-        )
+        slopes = spending / (centres * np.exp(middles))
+        self._master.set_variables(self._columns, slopes, 0.0, lengths)

@@ -46,7 +46,15 @@ def _starts(
     for row in range(reused):
         schedule = known[order[row % len(known)]]
         powers[row] = schedule.all_powers(links.medium.node_count)[links.senders]
-    for row in range(min(len(known), count // 3), count):
+    for row in range(min(len(known), count // 4), count):
+        move = random.random() if row < reused else 0.0
+        if move > 0.75:
+            powers[row] = np.maximum(powers[row], powers[random.integers(reused)])
+            continue
+        if move > 0.4 and powers[row].any():
+            leaving = random.choice(np.flatnonzero(powers[row]), size=2)
+            powers[row, leaving], held[row, leaving] = 0.0, True
+            continue
         joining = random.integers(size, size=1 if row < reused else random.integers(1, 4))
         span = random.random(len(joining)) ** 2
         powers[row, joining] = _least_useful_power(links)[joining] ** span

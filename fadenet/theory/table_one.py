@@ -41,11 +41,16 @@ def pricing_game(
         for link in range(len(powers)):
             powers[link] = game.best_response(link, powers, log_costs[link])
         earlier_costs, log_costs = log_costs, game.log_costs(powers)
-        converged = np.allclose(powers, history[-1], rtol=tolerance, atol=0) and np.allclose(
-            log_costs, earlier_costs, rtol=tolerance, atol=tolerance
+        converged = _same(np.log(powers), np.log(history[-1]), tolerance) and _same(
+            log_costs, earlier_costs, tolerance
         )
         history.append(powers.copy())
     return PowerAllocation.reached(problem, history, len(history) - 1, converged)
+
+
+def _same(logs: Floats, earlier: Floats, tolerance: float) -> bool:
+    pairs = zip(logs.tolist(), earlier.tolist(), strict=True)
+    return all(math.isclose(new, old, rel_tol=tolerance, abs_tol=tolerance) for new, old in pairs)
 
 
 class _Game:
@@ -85,15 +90,18 @@ class _Game:
         from scipy.optimize import brentq  # Slow to import; `fadenet run` needs no SciPy.
 
         low, high = float(self.low[link]), float(self.high[link])
-        heard = self.cross[link] * powers
+        if self.log_worth[link] == -np.inf:
+            return low
+        # Plain floats, as numpy's calls would take most of the time for a few links.
+        heard: list[float] = (self.cross[link] * powers).tolist()
+        noise, log_worth_per_cost = float(self.noise[link]), float(self.log_worth[link] - log_cost)
 
         def log_gain_over_cost(log_power: float) -> float:
             power = math.exp(log_power)
-            elasticity = self.noise[link] / power + (heard / (power + heard)).sum()
-            log_gain = self.log_worth[link] + math.log(max(elasticity, 1e-300)) - log_power
-            return float(log_gain - log_cost)
+            elasticity = noise / power + sum([other / (power + other) for other in heard])
+            return log_worth_per_cost + math.log(max(elasticity, 1e-300)) - log_power
 
-        if self.log_worth[link] == -np.inf or log_gain_over_cost(math.log(low)) <= 0:
+        if log_gain_over_cost(math.log(low)) <= 0:
             return low
         if log_gain_over_cost(math.log(high)) >= 0:
             return high

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fadenet.scenario.network import Network
-from fadenet.theory.certificate import CERTIFIED_GAP, prove_limit
+from fadenet.theory.certificate import AIMED_GAP, CERTIFIED_GAP, prove_limit
 from fadenet.theory.closed_forms import Floats
 from fadenet.theory.column_generation import SEARCH_SHARE_OF_TIME, ColumnGeneration
 from fadenet.theory.effort import Effort, limited_effort
@@ -134,7 +134,9 @@ def _solved(
             result = replace(result, notes=(*result.notes, note))
         bound = gap = None
         if certify:
-            limit = prove_limit(search)
+            # The proof's slack falls on the elastic flows alone, so it shrinks with their share.
+            elastic_share = 1 - float(master.flow_prices @ goodputs) / master.time_price
+            limit = prove_limit(search, AIMED_GAP * max(elastic_share, 0.1))
             budget = limit.budget - float(limit.prices @ goodputs)
             caps = master.medium.lone_goodputs[master.sources[elastic]].max(axis=1)
             best = utilities.best_affordable(limit.prices[elastic], budget, caps)

@@ -1,6 +1,6 @@
 """The scheduling problem: for given link weights, maximise F(p) = Σ_n max_(link, rate) w μ q."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -39,6 +39,18 @@ class WeightedLinks:
         coupling *= 1 - np.eye(len(senders))[:, None, :]
         worth = (weights[link] * real)[..., None] * medium.rates_nats
         return cls(medium, senders, receivers, worth, 1 / signal, coupling)
+
+    def without_dominated(self) -> "WeightedLinks":
+        """The same F(p), with no worth on a link and rate that another beats at all powers."""
+        worth = self.worth.copy()
+        for sender, own in enumerate(worth):
+            link, rate = np.nonzero(own)
+            risks = np.column_stack([self.noise[sender], self.coupling[sender]])[link]
+            costs = np.column_stack([-own[link, rate], risks * self.medium.thresholds[rate, None]])
+            no_worse = (costs[:, None] <= costs).all(axis=-1)
+            beaten = (no_worse & ~no_worse.T).any(axis=0)
+            own[link[beaten], rate[beaten]] = 0.0
+        return replace(self, worth=worth)
 
     def success(
         self,
