@@ -1,0 +1,28 @@
+# The two images of docker-compose.yml. Only the broker's has the scenario.
+ARG BASE_IMAGE=python:3.11-slim
+
+FROM ${BASE_IMAGE} AS node
+ENV PYTHONPATH=/opt/fadenet PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+COPY constraints.txt /opt/fadenet/
+RUN python -m pip install --no-cache-dir --constraint /opt/fadenet/constraints.txt \
+    msgpack numpy pydantic pyproj pyzmq tabulate tomli-w tqdm
+COPY protocol agents broker /opt/fadenet/
+COPY fadenet /opt/fadenet/fadenet
+RUN rm -rf /opt/fadenet/fadenet/examples \
+    && python -m compileall -q /opt/fadenet \
+    && chmod -R a+rX /opt/fadenet \
+    && mkdir /node && chown 10000:10000 /node
+USER 10000:10000
+CMD ["python", "-m", "fadenet.compose.node_main"]
+
+FROM node AS broker
+USER 0
+COPY fadenet/examples/four-nodes.toml /scenario/scenario.toml
+# The host's runs/ belongs to root or to a user of unknown uid. The broker opens it with a copy of
+# chmod that has the one capability CAP_FOWNER (bit 3), and so never has to be root.
+RUN chmod -R a+rX /scenario \
+    && mkdir -m 755 /opt/fowner && cp /bin/chmod /opt/fowner/chmod \
+    && python -c "import os, struct; os.setxattr('/opt/fowner/chmod', 'security.capability', \
+    struct.pack('<5I', 0x02000001, 1 << 3, 0, 0, 0))"
+USER 10000:10000
+CMD ["python", "-m", "fadenet.compose.broker_main"]

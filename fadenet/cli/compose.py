@@ -1,0 +1,54 @@
+"""Write a Docker Compose project that runs the broker and each node in a container of its own.
+
+example:
+  fadenet compose walk.toml --out walk
+  cd walk && docker compose up --build --exit-code-from broker
+"""
+
+import argparse
+import contextlib
+import shlex
+import sys
+from pathlib import Path
+
+from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
+from fadenet.cli.output import print_json, print_table
+from fadenet.compose.layout import service_names
+from fadenet.compose.project import write_project
+from fadenet.launch.job import prepare_job
+from fadenet.launch.local import log_warnings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser, for_running=True)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the project's folder, new or empty"
+    )
+    parser.add_argument(
+        "--with",
+        dest="libraries",
+        action="append",
+        default=[],
+        metavar="LIBRARY",
+        help="an installed library that your policy or node imports, as in scipy; may be repeated",
+    )
+    add_json_argument(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    network = network_from(arguments)
+    with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
+        job = prepare_job(network)
+    log_warnings(network)
+    folder = arguments.out.absolute()
+    write_project(job, arguments.out, arguments.libraries)
+    services = service_names(network.ids)
+    if arguments.json:
+        print_json({"folder": str(folder), "services": services})
+        return 0
+    if renamed := [(node, name) for node, name in services.items() if name != f"node-{node}"]:
+        print_table(["node", "service"], renamed)
+        print()
+    print(f"Wrote a project with a broker and {len(services)} nodes. To run it:")
+    print(f"  cd {shlex.quote(str(folder))} && docker compose up --build")
+    return 0

@@ -1,0 +1,1 @@
+"""Docker Compose projects: how they are written, and what runs in their containers."""
