@@ -1,0 +1,99 @@
+"""Run a grid of settings and seeds on Dask, and write results.csv and a plot of the means.
+
+The same command again resumes a sweep that was interrupted. It may also add values and seeds.
+
+examples:
+  fadenet sweep --vary policy.name=pricing,aloha --seeds 5 --out policies
+  fadenet sweep walk.toml --vary 'radio.rates_nats=[1],[0.5,1,2]' --out rates
+  fadenet sweep walk.toml --seeds 40 --scheduler tcp://lab-server:8786 --out many
+"""
+
+import argparse
+import contextlib
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, scenario_from
+from fadenet.cli.output import print_json, print_table
+from fadenet.errors import InputError
+from fadenet.sweep.cluster import import_dask
+from fadenet.sweep.grid import label_of, parse_axes, plan_trials, text_of
+from fadenet.sweep.store import open_store
+from fadenet.sweep.sweeping import MEANS, PLOT, RESULTS, run_missing, write_means, write_results
+from fadenet.sweep.table import Row
+
+_SHOWN = {"goodput_nats_per_slot": ("goodput", 4), "mean_delay_slots": ("delay (slots)", 0)}
+"""The title and the decimals of each measure that is printed."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser, for_running=True)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=A,B",
+        help="a scenario key and its values, which may be TOML lists or strings; may be repeated",
+    )
+    parser.add_argument(
+        "--seeds", type=int, default=1, metavar="N", help="runs for each combination (default: 1)"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep's folder")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local ones (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running")
+    parser.add_argument(
+        "--keep-runs", action="store_true", help="also keep each run's folder, with its logs"
+    )
+    add_json_argument(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    for flag in ("seeds", "workers"):
+        if (count := getattr(arguments, flag)) is not None and count < 1:
+            raise InputError(f"--{flag} {count}: give 1 or more")
+    import_dask()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    axes = parse_axes(arguments.vary)
+    with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
+        trials = plan_trials(scenario_from(arguments), axes, arguments.seeds)
+    with open_store(arguments.out, trials) as store:
+        where = arguments.scheduler, arguments.workers
+        resumed = run_missing(store, trials, *where, arguments.keep_runs)
+        rows = write_results(store, trials)
+        means = write_means(store, trials, axes)
+    failed = [row for row in rows if row["status"] != "complete"]
+    if arguments.json:
+        folder = str(arguments.out.absolute())
+        counts = {"resumed": resumed, "failed": len(failed)}
+        print_json({"folder": folder, **counts, "runs": rows, "means": means})
+    else:
+        _print_means(list(axes), means)
+        print(f"In {arguments.out}: {RESULTS} (one row a run), {MEANS} and {PLOT}", flush=True)
+    if failed:
+        first = label_of({key: failed[0][key] for key in (*axes, "seed")})
+        print(
+            f"fadenet: error: {len(failed)} of {len(rows)} runs failed; "
+            f"the first, with {first}: {failed[0]['error']}",
+            file=sys.stderr,
+        )
+    return 1 if failed else 0
+
+
+def _print_means(keys: Sequence[str], means: Sequence[Row]) -> None:
+    print_table(
+        [*keys, "runs", *(title for title, _ in _SHOWN.values())],
+        (
+            [text_of(mean[key]) for key in (*keys, "complete_runs")]
+            + [_with_interval(mean, measure, digits) for measure, (_, digits) in _SHOWN.items()]
+            for mean in means
+        ),
+    )
+    print("\nGoodput is of all flows, in nats per slot; ± is the 95% confidence interval.")
+
+
+def _with_interval(mean: Row, measure: str, digits: int) -> str:
+    values = mean[measure], mean[f"{measure}_ci95"]
+    return " ± ".join(f"{value:.{digits}f}" for value in values if value is not None) or "-"

@@ -1,0 +1,103 @@
+"""Runs trials on Dask distributed. This is the only module that imports it."""
+
+import contextlib
+import itertools
+import logging
+import sys
+import tempfile
+import uuid
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
+
+from fadenet.errors import FadenetError, InputError
+from fadenet.sweep.grid import Trial
+from fadenet.sweep.task import Order, Result, failure, run_trial
+from fadenet.version import __version__
+
+_CONNECT_S = 10
+_LEAST_IN_FLIGHT = 256
+"""Each task carries its inputs, so the scheduler is not given a large sweep all at once."""
+
+
+def import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "sweeps need Dask, which is the extra fadenet[sweep]: pip install distributed"
+        ) from None
+    # Its chatter would pass for fadenet's warnings, and its errors come back as results.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    return distributed
+
+
+def run_trials(
+    trials: Sequence[Trial], scheduler: str | None, workers: int | None, keep: bool
+) -> Generator[tuple[Trial, Result], None, None]:
+    """The results as they come. Dask gives the run of a worker that dies to another."""
+    with _connect(scheduler) if scheduler else _start_locally(workers, len(trials)) as client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            print(f"Waiting for a worker to join {scheduler}", file=sys.stderr)
+        waiting = iter(trials)
+        in_flight: dict[Any, Trial] = {}
+        finished = import_dask().as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for trial in itertools.islice(waiting, count):
+                order = Order(seed=trial.seed, patience_s=trial.point.patience_s, keep=keep)
+                task = trial.point.parcel, order, __version__
+                future = client.submit(run_trial, *task, key=f"fadenet-{uuid.uuid4().hex}")
+                in_flight[future] = trial
+                finished.add(future)
+
+        submit(max(_LEAST_IN_FLIGHT, 4 * threads))
+        for future in finished:
+            yield in_flight.pop(future), _result_of(future)
+            future.release()
+            submit(1)
+
+
+def _result_of(future: Any) -> Result:
+    if future.status == "error":
+        error = future.exception()
+        return failure(f"its task failed on Dask: {type(error).__name__}: {error}")
+    try:
+        result: Result = future.result()
+    except Exception as error:
+        raise FadenetError(f"the Dask scheduler was lost ({error}); run again to resume") from None
+    return result
+
+
+@contextlib.contextmanager
+def _connect(scheduler: str) -> Iterator[Any]:
+    try:
+        client = import_dask().Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler {scheduler}: {error}") from None
+    except OSError:
+        raise FadenetError(f"no Dask scheduler answers at {scheduler}") from None
+    with client:
+        yield client
+
+
+@contextlib.contextmanager
+def _start_locally(workers: int | None, trials: int) -> Iterator[Any]:
+    distributed = import_dask()
+    from dask.system import CPU_COUNT
+
+    with (
+        tempfile.TemporaryDirectory(prefix="fadenet-", ignore_cleanup_errors=True) as scratch,
+        distributed.LocalCluster(
+            n_workers=min(workers or CPU_COUNT, trials),
+            threads_per_worker=1,
+            memory_limit=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
