@@ -18,7 +18,7 @@ _FORMATS = "ns-2 movement, BonnMotion, a position or link table, K7 or EMANE EEL
 
 def detect_format(file: TextFile, settings: TopologySettings) -> Format:
     opening = opening_lines(file)
-    lines = [text for _, text in opening if not is_comment(text)]
+    lines = [text for _, text in opening if not (is_comment(text) or text.isspace())]
     if any(map(_NS2.match, lines)):
         return "ns2"
     if any(map(_EEL.match, lines)):

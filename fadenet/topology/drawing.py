@@ -71,7 +71,8 @@ def _draw_map(axes: "Axes", snapshot: Snapshot) -> None:
     if np.isfinite(points).all():
         axes.set(xlabel="x (m)", ylabel="y (m)")
     else:
-        turns = np.argsort(np.concatenate(snapshot.islands)) * 2 * np.pi / count
+        order = [_ring_order(island, snapshot.neighbours) for island in snapshot.islands]
+        turns = np.argsort(np.concatenate(order)) * 2 * np.pi / count
         points = np.column_stack([np.sin(turns), np.cos(turns)])
         axes.set(xticks=[], yticks=[], xlabel="on a circle, since the file does not place them all")
     links = _draw_links(axes, snapshot, points)
@@ -90,6 +91,13 @@ def _draw_map(axes: "Axes", snapshot: Snapshot) -> None:
     islands = f"{len(snapshot.islands)} islands by colour" if snapshot.islands[1:] else "1 island"
     axes.set_title(f"{links}; {islands}" + ("; flows as arrows" if snapshot.flows else ""), size=10)
     axes.set_aspect("equal", adjustable="datalim")
+
+
+def _ring_order(island: Sequence[int], neighbours: NDArray[np.bool_]) -> list[int]:
+    """Sorting by the Laplacian's second eigenvector puts neighbours near each other."""
+    links = neighbours[np.ix_(island, island)].astype(float)
+    _, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)
+    return [island[place] for place in vectors[:, min(1, len(island) - 1)].argsort()]
 
 
 def _draw_links(axes: "Axes", snapshot: Snapshot, points: Floats) -> str:

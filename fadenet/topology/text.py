@@ -5,7 +5,7 @@ import gzip
 import io
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ Line = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 _HEAD_BYTES = 2**16
+_LINES_WORTH_A_BAR = 200_000
 _GZIP_MARK = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -58,15 +59,16 @@ class TextFile:
         self.path = path
         self.notices: list[str] = []
         self.encoding_is_guessed = False
+        self._line_count = 0
         head = _head(path)
         declared = _marked_encoding(head) or encoding or _unmarked_utf16(head)
         self._check_size(max_bytes)
         self._encoding, self._errors = declared or "utf-8", "strict"
-        if bad_line := self._first_undecodable_line():
+        if bad_line := self._scan():
             if declared:
                 raise self.error(f"this is not {declared} text (see topology.encoding)", bad_line)
             self._errors, self.encoding_is_guessed = _WINDOWS_WESTERN, True
-            self._first_undecodable_line()  # The rest of the file must keep the limits too.
+            self._scan()  # The rest of the file must keep the limits too.
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = f"{self.path}, line {line}" if line else str(self.path)
@@ -88,7 +90,7 @@ class TextFile:
         """The lines that are not blank, without their line ends."""
         with self._decoded() as stream:
             read = partial(stream.readline, limits.MAX_LINE_CHARACTERS + 1)
-            for number, line in enumerate(iter(read, ""), start=1):
+            for number, line in enumerate(self._with_progress(iter(read, "")), start=1):
                 if line.isspace():
                     continue
                 line = line.rstrip("\n")
@@ -100,6 +102,14 @@ class TextFile:
                 if (line := line.strip(_INVISIBLE)) and not line.isspace():
                     yield number, line
 
+    def _with_progress(self, lines: Iterable[str]) -> Iterable[str]:
+        if self._line_count < _LINES_WORTH_A_BAR:
+            return lines
+        from tqdm import tqdm
+
+        total = self._line_count
+        return tqdm(lines, "reading", total, leave=False, unit=" lines", delay=1, disable=None)
+
     def _check_size(self, max_bytes: int) -> None:
         """Unpacking alone is fast, so a file that is too large is refused before any parsing."""
         size, stored = 0, self.path.stat().st_size
@@ -109,7 +119,8 @@ class TextFile:
         if max(size, stored) > max_bytes:
             raise self.error(f"larger than the limit of {max_bytes // limits.MIB} MB, unpacked")
 
-    def _first_undecodable_line(self) -> int | None:
+    def _scan(self) -> int | None:
+        """Counts the lines and refuses binary data. Gives the first line that cannot be decoded."""
         decoder = io.IncrementalNewlineDecoder(None, translate=True)
         characters = codecs.getincrementaldecoder(self._encoding)(self._errors)
         line = 1
@@ -129,6 +140,7 @@ class TextFile:
                 if line > limits.MAX_LINES + 1:
                     raise self.error(f"longer than the limit of {limits.MAX_LINES:,} lines")
                 if not block:
+                    self._line_count = line
                     return None
 
     @contextmanager

@@ -76,6 +76,7 @@ def test_any_bytes_give_a_topology_or_a_clear_error(tmp_path, start, rest):
         (gzip.compress(SAMPLES[0])[:-9], "cut short"),
         (b"PK\x03\x04sheet", "save the sheet as CSV"),
         (b"id,x,y\n\0\0", "line 2: this is binary"),
+        (b" " * 30_000 + b"hello\nworld", "topology.format"),
         (b"Dear reader,\nhello\n", "topology.format"),
         (b"id,x,y\n" + b"a" * 65 + b",1,2", "1 to 64 characters"),
         (b"id,x,y\na,1,2\n" + b"1," * 2000, "limit of 1,000 columns"),

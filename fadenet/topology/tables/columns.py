@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
+
+from fadenet.topology.limits import MAX_COLUMNS
 
 _METRES = {
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0),
@@ -89,6 +92,7 @@ class Meaning:
     """As written, and so perhaps unknown."""
 
 
+@lru_cache(maxsize=2 * MAX_COLUMNS)
 def meaning_of(name: str) -> Meaning | None:
     """`X (km)`, `x_km` and `posX [km]` all mean the same. None for a name that means nothing."""
     if len(name) > _LONGEST_NAME:

@@ -215,7 +215,7 @@ class Table:
         problem = f"this row has {count} cells, but the table has {width} columns"
         if self.header.delimiter == "," and count > width:
             return f"{problem}; decimal commas need quotes, or semicolons between the cells"
-        return problem
+        return f"{problem}; mend the row, or {SET_COLUMNS}"
 
 
 def _is_no_quantity(cell: str, role: str) -> bool:
