@@ -51,6 +51,8 @@ class Supervisor:
         watched = [self._wills_in] if lifeline is None else [self._wills_in, lifeline]
         try:
             for connection_file in connection_files:
+                if lifeline in select.select(watched, [], [], 0)[0]:
+                    return
                 self._fork(connection_file)
             while self._children:
                 if lifeline in select.select(watched, [], [], _POLL_S)[0]:

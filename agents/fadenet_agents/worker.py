@@ -17,7 +17,10 @@ Crash = Callable[[bool], NoReturn]
 
 
 def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) -> int:
-    connection = Connection.read(connection_file)
+    try:
+        connection = Connection.read(connection_file)
+    except OSError as error:
+        return _complain(f"of {connection_file}", str(error.strerror))
     log_path = connection_file.parent / connection.log_file
     try:
         log_path.parent.mkdir(parents=True, exist_ok=True)

@@ -87,7 +87,10 @@ def run_as_processes(
     job: Job, folder: Path, on_frame: Callable[[int], None], interrupted: Callable[[], bool]
 ) -> Summary:
     private = _name_private_folder()
-    broker = start_module("fadenet.launch.broker_process")
+    try:
+        broker = start_module("fadenet.launch.broker_process")
+    except OSError as error:
+        return job.give_up(folder, f"cannot start the broker: {error}")
     news: dict[str, Any] = {}
     try:
         assert broker.stdin is not None

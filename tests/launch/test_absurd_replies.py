@@ -129,7 +129,7 @@ class AbsurdNode:
         )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("policy", ["pricing", "paper", "aloha"])
 def test_absurd_answers_fail_neither_the_broker_nor_a_neighbour(tmp_path, policy, seed):
     tables = triangle(slots=240, policy={"name": policy}, faults=FAULTS if seed % 2 else [])

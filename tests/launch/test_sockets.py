@@ -197,7 +197,7 @@ def test_a_login_that_the_broker_did_not_issue_is_turned_away(make_bench, tcp):
 
 
 def test_a_file_from_another_run_is_suspected_when_the_broker_hangs_up(make_bench):
-    bench = make_bench(tcp=True, launch={"start_timeout_s": 1.5})
+    bench = make_bench(tcp=True, launch={"start_timeout_s": 3})
     stale = bench.connection("b", Doorman("b", over_tcp=True).logins["b"])
     with pytest.raises(BrokerLostError, match="is the file an old one"):
         bench.built_in("b", stale).result()

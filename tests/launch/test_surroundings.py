@@ -94,6 +94,7 @@ def test_a_moved_run_folder_gives_the_same_digest_in_one_process(awkward, tmp_pa
     summary = json.loads(done.stdout)
     moved = shutil.copytree(summary["folder"], tmp_path / "moved")
     (home / "mine.py").unlink()
+    assert fadenet.open_run(moved).verdict.status != "invalid"
     again = fadenet.run(moved, out=tmp_path / "again", transport="inprocess").summary
     for key in ("digest", "ledger", "flows", "signalling"):
         assert again[key] == summary[key]
@@ -130,7 +131,7 @@ def test_a_node_that_imports_nothing_from_fadenet_relays_sends_and_receives(tmp_
     assert "from fadenet" not in source
     crash = {"kind": "crash", "node": "own", "start_slot": 200, "end_slot": 230}
     lost_acks = {"kind": "drop", "message": "ack", "probability": 0.2}
-    settings = {"slots": 800, "warmup_slots": 0, "faults": [crash, lost_acks]}
+    settings = {"slots": 800, "faults": [crash, lost_acks]}
     settings["policy.name"] = "full-power"
     run = fadenet.run(ROOT / "examples" / "own-node.toml", settings, out=tmp_path)
     summary = run.summary
@@ -139,4 +140,5 @@ def test_a_node_that_imports_nothing_from_fadenet_relays_sends_and_receives(tmp_
     assert len(set(summary["nodes"][1]["pids"])) == 2
     assert summary["ledger"]["lost"] > 0
     assert balances(summary)
+    assert run.verdict.status != "invalid", run.verdict
     assert Path(run.scenario.node_commands["own"][1]).is_relative_to(tmp_path)
