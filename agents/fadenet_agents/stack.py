@@ -42,7 +42,7 @@ class Stack:
         self._policy = policy
         self._view = view = NodeView(welcome, _generator(seed, _POLICY_STREAM), log)
         self._queues = Queues()
-        self._sink = Sink()
+        self._sink = Sink(log)
         self._arq = Arq(self._queues, welcome.keep_probability, _generator(seed, _ARQ_STREAM), log)
         self._sources = [
             Source(view.id, flow, view.radio, _generator(seed, _ARRIVAL_STREAM, index))

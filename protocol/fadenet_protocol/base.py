@@ -1,5 +1,6 @@
 """The checked base class and the field types that messages and settings share."""
 
+import unicodedata
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -19,10 +20,11 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, strict=True)
 
 
-def _integer_as_text(value: Any) -> Any:
+def _as_id(value: Any) -> Any:
+    """An integer is read as its text, and the two ways to encode an accent as the same."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
     return str(value) if type(value) is int else value
 
 
-NodeId = Annotated[
-    str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_integer_as_text)
-]
+NodeId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_as_id)]

@@ -1,5 +1,7 @@
 """Batches to msgpack and back. Whatever comes in is checked."""
 
+import reprlib
+
 import msgpack
 from pydantic import ValidationError
 
@@ -7,6 +9,7 @@ from fadenet_protocol.base import Settings
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.phases import VERSION, Batch, ProtocolError
 
+_MOST_PROBLEMS_LISTED = 1_000
 _validate = Batch.__pydantic_validator__.validate_python
 
 
@@ -27,7 +30,9 @@ def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:
     if not isinstance(fields, dict) or "version" not in fields:
         raise ProtocolError("garbage: a batch is a map with a version")
     if fields["version"] != VERSION:
-        raise ProtocolError(f"protocol version {fields['version']!r:.20} is not {VERSION}")
+        raise ProtocolError(
+            f"protocol version {reprlib.repr(fields['version']):.20} is not {VERSION}"
+        )
     try:
         batch: Batch = _validate(fields)
     except ValidationError as error:
@@ -36,6 +41,8 @@ def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:
 
 
 def first_problem(error: ValidationError) -> str:
+    if error.error_count() > _MOST_PROBLEMS_LISTED:
+        return f"{error.error_count()} keys or values are wrong"
     problem = error.errors()[0]
     place = ".".join(str(part) for part in problem["loc"])
     given = problem["input"]

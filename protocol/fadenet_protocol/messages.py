@@ -1,6 +1,6 @@
 """Every message on the wire. `docs/protocol.md` has an example of each."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
@@ -11,12 +11,16 @@ from fadenet_protocol.segments import Count, Segment
 LARGEST = 1e100
 """No number is larger, so that sums and products of them stay finite."""
 
+_Item = TypeVar("_Item")
+Many = Annotated[tuple[_Item, ...], Field(fail_fast=True)]
+"""Checking stops at the first wrong item: describing a million of them takes gigabytes."""
+
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Integer = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Position = Annotated[int, Field(ge=0, lt=MAX_FRAME_SLOTS)]
 NoteValue = Annotated[
-    tuple[Number, ...] | dict[str, Number] | str | bool | Integer | Number | tuple[str, ...] | None,
+    Many[Number] | dict[str, Number] | str | bool | Integer | Number | Many[str] | None,
     Field(union_mode="left_to_right"),
 ]
 
@@ -27,7 +31,7 @@ class Radio(Settings):
     min_power_w: float
     max_power_w: float
     noise_w: float
-    rates_nats: tuple[float, ...]
+    rates_nats: Many[float]
     """In rising order."""
 
 
@@ -59,7 +63,7 @@ class Welcome(Settings):
     max_rounds: int
     fades: int
     keep_probability: float
-    flows: tuple[OwnFlow, ...]
+    flows: Many[OwnFlow]
     policy: str
     options: dict[str, Any]
     log_detail: Literal["off", "frames", "rounds"]
@@ -112,7 +116,7 @@ class Listen(Settings):
 
     type: Literal["listen"] = "listen"
     round: int = Field(ge=1, le=MAX_ROUNDS)
-    ask: tuple[str, ...] = ()
+    ask: Many[str] = ()
     prices: bool = False
 
 
@@ -120,10 +124,10 @@ class Sounding(Settings):
     """What a receiver measured in this round."""
 
     type: Literal["sounding"] = "sounding"
-    pilots: tuple[Pilot, ...]
+    pilots: Many[Pilot]
     """The pilots addressed to it."""
-    asked_by: tuple[str, ...]
-    interference_w: dict[str, tuple[float, ...]]
+    asked_by: Many[str]
+    interference_w: dict[str, Many[float]]
     """For each of those senders, noise plus all pilots but that sender's own, in each fade."""
 
 
@@ -132,7 +136,7 @@ class Interference(Settings):
     sender: str
     receiver: str
     slot: Count
-    interference_w: tuple[Annotated[float, Field(gt=0, le=LARGEST)], ...]
+    interference_w: Many[Annotated[float, Field(gt=0, le=LARGEST)]]
 
 
 class Price(Settings):
@@ -140,14 +144,14 @@ class Price(Settings):
 
     type: Literal["price"] = "price"
     sender: str
-    power_w: dict[str, tuple[Amount, ...]]
+    power_w: dict[str, Many[Amount]]
 
 
 class PriceSum(Settings):
     """The power heard in each fade, noise included, once the own link's sequence is taken out."""
 
     type: Literal["price_sum"] = "price_sum"
-    power_w: tuple[float, ...]
+    power_w: Many[float]
 
 
 class Data(Settings):
@@ -158,7 +162,7 @@ class Data(Settings):
     receiver: str
     power_w: Amount
     rate_nats: Amount
-    packets: tuple[tuple[Segment, ...] | None, ...] = Field(min_length=1)
+    packets: Many[Many[Segment] | None] = Field(min_length=1)
 
 
 class Feedback(Settings):
@@ -167,7 +171,7 @@ class Feedback(Settings):
     sender: str
     receiver: str
     slot: Count
-    positions: tuple[Position, ...]
+    positions: Many[Position]
 
 
 class Ack(Feedback):
@@ -182,10 +186,10 @@ class Tally(Settings):
     """Bookkeeping for the ledger. It is not on the air: no node hears it, no fault strikes it."""
 
     type: Literal["tally"] = "tally"
-    admitted: tuple[Segment, ...] = ()
-    delivered: tuple[Segment, ...] = ()
-    dropped: tuple[Segment, ...] = ()
-    held: tuple[Segment, ...] = ()
+    admitted: Many[Segment] = ()
+    delivered: Many[Segment] = ()
+    dropped: Many[Segment] = ()
+    held: Many[Segment] = ()
 
 
 class Stop(Settings):
