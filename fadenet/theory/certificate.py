@@ -45,7 +45,7 @@ def prove_limit(search: ColumnGeneration, tolerance: float = AIMED_GAP) -> Price
             effort.report(f"bounding: within {budget / master.time_price - 1:.1%}")
             max(unfinished, key=lambda group: group.bound - group.value).refine()
         search.offer(better)
-        search.improve(until_used=LAST_RESTART)
+        search.improve(until_used=LAST_RESTART, patience=2)
 
 
 def _better_schedules(
@@ -54,7 +54,10 @@ def _better_schedules(
     """What the proof has found that the search missed, if there is time to prove again."""
     if len(groups) != 1 or search.effort.used >= LAST_RESTART:
         return []
-    if groups[0].value <= search.master.time_price * (1 + tolerance):
+    # Idle nodes leave many prices optimal, and each may invite schedules that turn out to be of
+    # no use. So as time passes, it takes a larger gain to start the proof again.
+    wanted_gain = tolerance + search.effort.used * CERTIFIED_GAP
+    if groups[0].value <= search.master.time_price * (1 + wanted_gain):
         return []
     return groups[0].links.schedules(groups[0].powers[None])
 

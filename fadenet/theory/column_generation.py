@@ -15,6 +15,8 @@ SEARCH_SHARE_OF_TIME = 0.7
 """The rest of a time limit is kept for the proof."""
 SMOOTHING = 0.7
 STARTS = 48
+NEWEST_KEPT = 6
+"""Recent schedules start searches too: one that earned no time yet may do so once refined."""
 ROUGH_PRECISION = 0.05
 WORTHWHILE_GAIN = 2e-4
 LEAST_PATIENCE = 6
@@ -25,12 +27,19 @@ class ColumnGeneration:
     def __init__(self, master: Master, objective: Growth | UtilitySum, effort: Effort) -> None:
         self.master, self.objective, self.effort = master, objective, effort
         self._random = np.random.Generator(np.random.PCG64(0))
+        self._newest: list[Schedule] = []
 
-    def improve(self, until_used: float, enough: Callable[[], bool] = lambda: False) -> bool:
+    def improve(
+        self,
+        until_used: float,
+        enough: Callable[[], bool] = lambda: False,
+        patience: int | None = None,
+    ) -> bool:
         """Add schedules until none is found (true), or time is up or there are enough (false)."""
         self.objective.solve(ROUGH_PRECISION)
         smoothed: Floats | None = None
-        misses, patience = 0, max(LEAST_PATIENCE, self.master.medium.node_count - 4)
+        misses = 0
+        patience = patience or max(LEAST_PATIENCE, self.master.medium.node_count - 4)
         while misses < patience and self.effort.used < until_used and not enough():
             prices = self.master.prices / self.master.time_price
             # A vertex's prices jump about; their running mean finds schedules that stay useful.
@@ -47,7 +56,7 @@ class ColumnGeneration:
         return misses >= patience
 
     def _search(self, weights: Floats) -> list[Schedule]:
-        known = [schedule for _, schedule in self.master.time_shares()]
+        known = [schedule for _, schedule in self.master.time_shares()] + self._newest
         return search_schedules(self.master.medium, weights, known, STARTS, self._random)
 
     def offer(self, schedules: list[Schedule]) -> float:
@@ -62,5 +71,7 @@ class ColumnGeneration:
         for _, schedule in best_by_links.values():
             self.master.add_schedule(schedule)
         if best_by_links:
+            ranked = sorted(best_by_links.values(), key=lambda entry: -entry[0])
+            self._newest = [*(schedule for _, schedule in ranked), *self._newest][:NEWEST_KEPT]
             self.objective.solve(ROUGH_PRECISION)
         return max((gain for gain, _ in best_by_links.values()), default=0.0)

@@ -1,5 +1,6 @@
 """Weighted α-fair utilities, and what a limit on prices means for them."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from fadenet.scenario.model import Flow
 from fadenet.theory.closed_forms import Floats
 
 _LOG_RANGE = 1e4
+_ROOT_STEPS = 2**60
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Utilities:
         if prices @ caps <= budget:
             return caps
         log_scale = _root(
-            lambda shift: float(prices @ self.demands(log_prices + shift, caps)) - budget,
+            lambda shift: budget - float(prices @ self.demands(log_prices + shift, caps)),
             -_LOG_RANGE,
             _LOG_RANGE,
         )
@@ -51,7 +53,6 @@ class Utilities:
 
     def gap(self, rates: Floats, better: Floats) -> float:
         """The fraction by which all rates must grow to have the utility of the better ones."""
-        rates = np.maximum(rates, 1e-12 * better)
         rates = np.maximum(rates, 1e-300)
         log_spending = self.log_spending(rates)
         spending = np.exp(log_spending - log_spending.max())
@@ -68,7 +69,7 @@ class Utilities:
         return float(np.expm1(_root(lambda x: gain(x) - wanted, 0.0, log_ratios.max() + 1e-9)))
 
 
-def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq  # Slow to import, and only a proof needs it.
-
-    return float(brentq(function, low, high, maxiter=500))
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """By bisection, as importing SciPy would take longer than a small network's whole optimum."""
+    step = (high - low) / _ROOT_STEPS
+    return low + step * bisect_left(range(_ROOT_STEPS), 0.0, key=lambda n: rising(low + step * n))

@@ -13,7 +13,6 @@ from fadenet.theory.column_generation import SEARCH_SHARE_OF_TIME, ColumnGenerat
 from fadenet.theory.effort import Effort, limited_effort
 from fadenet.theory.master import Master
 from fadenet.theory.medium import (
-    Integers,
     Medium,
     NetworkSource,
     NoOptimumError,
@@ -88,83 +87,89 @@ def optimum(
     flows do not fit.
     """
     network = as_network(source)
-    medium = Medium.of(network, at_s)
-    pairs, flows = flow_pairs(network), network.scenario.flows
-    connected = pairs_with_a_path(medium, pairs)
-    time_s = instant_s(network, at_s)
-    notes = left_out_of_the_theory(network, time_s)
+    medium, time_s = Medium.of(network, at_s), instant_s(network, at_s)
+    served, notes = _served_flows(network, medium)
+    notes += left_out_of_the_theory(network, time_s)
     if network.scenario.arq.keep_probability < 1:
         notes.append("Dropping is left out: it delivers nothing more, so this is a ceiling for it.")
-    served = []
-    for number, (flow, pair) in enumerate(zip(flows, pairs, strict=True)):
-        if pair in connected and flow.rate_nats_per_slot != 0:
-            served.append(number)
-        elif flow.rate_nats_per_slot:
-            raise NoOptimumError(f"{flow_name(number, flow)} has a fixed rate, but no path")
-        elif pair not in connected:
-            notes.append(f"{flow_name(number, flow)} has no path, and is left out of the utility.")
-    idle = tuple(OptimalFlow(flow.source, flow.destination, 0.0, ()) for flow in flows)
-    result = Optimum(idle, None, None, 0.0, True, (), time_s, tuple(notes))
-    with limited_effort(medium.node_count, time_limit_s, progress) as effort:
-        if not served:
-            return result
-        master = Master(medium, [pairs[number] for number in served])
-        return _solved(result, network, served, master, effort, certify)
-
-
-def _solved(
-    result: Optimum,
-    network: Network,
-    served: list[int],
-    master: Master,
-    effort: Effort,
-    certify: bool,
-) -> Optimum:
     flows = [network.scenario.flows[number] for number in served]
+    optimal = [OptimalFlow(f.source, f.destination, 0.0, ()) for f in network.scenario.flows]
+    result = Optimum(tuple(optimal), None, None, 0.0, True, (), time_s, tuple(notes))
+    if not served:
+        return result
+
     goodputs = np.array([flow.rate_nats_per_slot or 0.0 for flow in flows])
-    fixed, elastic = np.flatnonzero(goodputs), np.flatnonzero(goodputs == 0)
-    if fixed.size:
-        _carry_fixed_rates(master, fixed, goodputs[fixed], effort, bool(elastic.size))
-    if elastic.size:
-        utilities = Utilities.of([flows[number] for number in elastic])
-        objective = UtilitySum(master, elastic, utilities)
-        search = ColumnGeneration(master, objective, effort)
-        if not search.improve(until_used=SEARCH_SHARE_OF_TIME if certify else 1.0):
-            note = "The search was still finding better schedules when its time ran out."
-            result = replace(result, notes=(*result.notes, note))
-        bound = gap = None
-        if certify:
-            # The proof's slack falls on the elastic flows alone, so it shrinks with their share.
-            elastic_share = 1 - float(master.flow_prices @ goodputs) / master.time_price
-            limit = prove_limit(search, AIMED_GAP * max(elastic_share, 0.1))
-            budget = limit.budget - float(limit.prices @ goodputs)
-            caps = master.medium.lone_goodputs[master.sources[elastic]].max(axis=1)
-            best = utilities.best_affordable(limit.prices[elastic], budget, caps)
-            gap = utilities.gap(objective.rates, best)
-            bound = _finite(max(utilities.total(best), utilities.total(objective.rates)))
-        goodputs[elastic] = objective.rates
-        result = replace(
-            result,
-            utility=_finite(utilities.total(objective.rates)),
-            utility_upper_bound=bound,
-            gap=gap,
-            certified=gap is not None and gap <= CERTIFIED_GAP,
-        )
-    optimal = list(result.flows)
+    with limited_effort(medium.node_count, time_limit_s, progress) as effort:
+        master = Master(medium, list(served.values()))
+        if goodputs.any():
+            _carry_fixed_rates(master, goodputs, effort)
+        if not goodputs.all():
+            utilities = Utilities.of([flow for flow in flows if flow.rate_nats_per_slot is None])
+            result = _maximise(result, master, utilities, goodputs, effort, certify)
     routes = routes_of(master, goodputs, network)
     for number, goodput, paths in zip(served, goodputs.tolist(), routes, strict=True):
         optimal[number] = replace(optimal[number], goodput_nats_per_slot=goodput, routes=paths)
     return replace(result, flows=tuple(optimal), time_shares=time_shares_of(master, network))
 
 
-def _carry_fixed_rates(
-    master: Master, flows: Integers, rates: Floats, effort: Effort, leave_room: bool
-) -> None:
-    """Find schedules that carry the inelastic flows, and make them a constraint."""
-    growth = Growth(master, flows, rates)
+def _served_flows(network: Network, medium: Medium) -> tuple[dict[int, tuple[int, int]], list[str]]:
+    """The ends of each flow that has a path and wants to send, and a note on each without one."""
+    pairs = flow_pairs(network)
+    connected = pairs_with_a_path(medium, pairs)
+    served, notes = {}, []
+    for number, (flow, pair) in enumerate(zip(network.scenario.flows, pairs, strict=True)):
+        if pair in connected and flow.rate_nats_per_slot != 0:
+            served[number] = pair
+        elif flow.rate_nats_per_slot:
+            raise NoOptimumError(f"{flow_name(number, flow)} has a fixed rate, but no path")
+        elif pair not in connected:
+            notes.append(
+                f"{flow_name(number, flow)} has no path that works, so the utility omits it."
+            )
+    return served, notes
+
+
+def _maximise(
+    result: Optimum,
+    master: Master,
+    utilities: Utilities,
+    goodputs: Floats,
+    effort: Effort,
+    certify: bool,
+) -> Optimum:
+    """Fill in the elastic flows, which are the zeros of `goodputs`, and add the verdict."""
+    elastic = np.flatnonzero(goodputs == 0)
+    objective = UtilitySum(master, elastic, utilities)
+    search = ColumnGeneration(master, objective, effort)
+    if not search.improve(until_used=SEARCH_SHARE_OF_TIME if certify else 1.0):
+        note = "The search was still finding better schedules when its time ran out."
+        result = replace(result, notes=(*result.notes, note))
+    bound = gap = None
+    if certify:
+        # The proof's slack falls on the elastic flows alone, so it shrinks with their share.
+        elastic_share = 1 - float(master.flow_prices @ goodputs) / master.time_price
+        limit = prove_limit(search, AIMED_GAP * max(elastic_share, 0.1))
+        budget = limit.budget - float(limit.prices @ goodputs)
+        caps = master.medium.lone_goodputs[master.sources[elastic]].max(axis=1)
+        best = utilities.best_affordable(limit.prices[elastic], budget, caps)
+        gap = utilities.gap(objective.rates, best)
+        bound = _finite(max(utilities.total(best), utilities.total(objective.rates)))
+    goodputs[elastic] = objective.rates
+    return replace(
+        result,
+        utility=_finite(utilities.total(objective.rates)),
+        utility_upper_bound=bound,
+        gap=gap,
+        certified=gap is not None and gap <= CERTIFIED_GAP,
+    )
+
+
+def _carry_fixed_rates(master: Master, rates: Floats, effort: Effort) -> None:
+    """Find schedules that carry the flows whose rate is not 0, and make them a constraint."""
+    growth = Growth(master, np.flatnonzero(rates), rates[rates > 0])
     search = ColumnGeneration(master, growth, effort)
     search.improve(SEARCH_SHARE_OF_TIME, enough=lambda: growth.factor > ROOM_FOR_ELASTIC_FLOWS)
-    if growth.factor < 1 + (1e-6 if leave_room else -1e-6):
+    if growth.factor < 1 + (-1e-6 if rates.all() else 1e-6):
         raise NoOptimumError(
             "the inelastic flows (rate_nats_per_slot) leave no optimum: the best schedules "
             f"found carry only {growth.factor:.4g} times their rates"

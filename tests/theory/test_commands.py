@@ -43,9 +43,9 @@ def test_optimum_gives_no_number_where_it_has_none(words, named):
     assert "Traceback" not in done.stderr
 
 
-def test_the_optimum_for_a_run_imports_no_slow_library():
+def test_the_optimum_imports_no_slow_library():
     code = (
-        "import sys; from fadenet import theory; theory.optimum(certify=False);"
+        "import sys; from fadenet import theory; theory.optimum();"
         "print(*{'scipy', 'cvxpy', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
