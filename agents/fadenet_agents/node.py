@@ -7,8 +7,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from fadenet_agents.log import NodeLog
+from fadenet_agents.policy import PolicyChoiceError
 from fadenet_agents.policy_loader import find_policy, make_policy, user_traceback
-from fadenet_agents.scheduler import PolicyChoiceError
 from fadenet_agents.stack import Stack
 from fadenet_protocol.codec import first_problem
 from fadenet_protocol.connection import PolicyFile

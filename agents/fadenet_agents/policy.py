@@ -14,7 +14,12 @@ from fadenet_protocol.messages import Pilot
 Negotiation = Generator[Round, Heard, Transmission | None]
 Positive = Annotated[float, Field(gt=0, le=1e50)]
 
+DEFAULT_STEP = 0.02
 DIMINISHING_SCALE_SLOTS = 1_000
+
+
+class PolicyChoiceError(ValueError):
+    """A policy chose something that the node cannot do."""
 
 
 class Policy:
@@ -24,8 +29,8 @@ class Policy:
     can set. The other methods are the paper's, and may be overridden too.
     """
 
-    step: Positive = 0.02
-    """How much a queue's price rises for each nat that joins it."""
+    step: Positive | None = None
+    """How much a queue's price rises for each nat that joins it; by default 0.02."""
     step_rule: Literal["constant", "diminishing"] = "constant"
     price_scale: Positive = 1.0
     """c in κ = σ² Pmax / c. Price sums mean something only while nodes nearby agree on it."""
@@ -49,15 +54,20 @@ class Policy:
 
     def price_queues(self, node: NodeView) -> Mapping[str, float]:
         """λ for each destination: λ ← [λ + step (admitted + received − sent)]⁺."""
+        step = self.step or DEFAULT_STEP
         if self.step_rule == "constant":
-            return {name: self.step * nats for name, nats in node.backlog_nats.items()}
-        step = self.step / math.sqrt(1.0 + node.slot / DIMINISHING_SCALE_SLOTS)
+            return {name: step * nats for name, nats in node.backlog_nats.items()}
+        step /= math.sqrt(1.0 + node.slot / DIMINISHING_SCALE_SLOTS)
         before, self.__last_backlog_nats = self.__last_backlog_nats, node.backlog_nats
         # An empty queue loses its price: it has nothing to send, so the price could never fall.
         return {
             name: max(node.prices.get(name, 0.0) + step * (nats - before.get(name, 0.0)), 0.0)
             for name, nats in node.backlog_nats.items()
         }
+
+    def admission_price(self, node: NodeView, destination: str) -> float:
+        """The λ at which this node's elastic flows admit x = U′⁻¹(λ) in the frame that begins."""
+        return node.prices.get(destination, 0.0)
 
     def weigh_links(self, node: NodeView) -> Sequence[Link]:
         """What becomes `node.links`, once the neighbours' reports are in."""

@@ -9,7 +9,7 @@ from fadenet_agents import price_channel
 from fadenet_agents.arq import Arq, contents, cut_into_packets
 from fadenet_agents.log import NodeLog
 from fadenet_agents.neighbours import Neighbourhood
-from fadenet_agents.policy import Negotiation, Policy
+from fadenet_agents.policy import Negotiation, Policy, PolicyChoiceError
 from fadenet_agents.queues import Queues
 from fadenet_agents.view import Floats, Heard, Link, NodeView, Round, Transmission, collect_notes
 from fadenet_protocol.messages import Data, Interference, Listen, Message, Note, Pilot, PriceSum
@@ -17,10 +17,6 @@ from fadenet_protocol.phases import Batch
 from fadenet_protocol.segments import to_units
 
 _ROUNDING = 1e-9
-
-
-class PolicyChoiceError(ValueError):
-    """A policy chose something that the node cannot do."""
 
 
 class Scheduler:

@@ -12,10 +12,12 @@ from fadenet_agents.scheduler import Scheduler
 from fadenet_agents.sink import Sink
 from fadenet_agents.sources import Source
 from fadenet_agents.view import NodeView, collect_extra, collect_notes
+from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.messages import (
     Ack,
     Backlog,
     Data,
+    Feedback,
     Interference,
     Message,
     Nak,
@@ -51,12 +53,15 @@ class Stack:
         self._neighbourhood = Neighbourhood(view, log)
         self._scheduler = Scheduler(view, policy, self._neighbourhood, self._queues, self._arq, log)
         self._slots = 0
+        self._relayed: list[Segment] = []
         self._price_sent_w: dict[str, tuple[float, ...]] = {}
         view.slot = log.slot
         policy.start(view)
 
     def report(self, turn: Batch) -> list[Message]:
         view = self._view
+        view.acks = _count_answers(turn, "ack", view.slot)
+        view.naks = _count_answers(turn, "nak", view.slot)
         view.slot = turn.slot
         self._price_sent_w = {}
         for message in turn.messages:
@@ -66,6 +71,8 @@ class Stack:
                     self._neighbourhood.measure(message.gains)
         dropped = self._settle(turn)
         admitted = self._admit()
+        view.inflow_nats = _nats_by_destination([*self._relayed, *admitted])
+        self._relayed = []
         view.backlog_nats = backlog_nats = self._queues.backlog_nats()
         view.prices = prices = dict(self._policy.price_queues(view))
         report = Backlog(
@@ -122,7 +129,7 @@ class Stack:
             arrived += segments
             messages += self._answer(data, segments)
         own_id = self._view.id
-        passing = [segment for segment in arrived if segment[2] != own_id]
+        self._relayed = passing = [segment for segment in arrived if segment[2] != own_id]
         self._queues.add(passing)
         self._arq.note_arrivals(passing)
         if len(passing) < len(arrived):
@@ -143,7 +150,8 @@ class Stack:
         admitted = []
         for source in self._sources:
             destination = source.flow.destination
-            if segment := source.admit(view.slot, self._slots, view.prices.get(destination, 0.0)):
+            price = self._policy.admission_price(view, destination)
+            if segment := source.admit(view.slot, self._slots, price):
                 admitted.append(segment)
                 nats = nats_in([segment])
                 self._log.frames("admit", destination=destination, nats=nats, data=[segment])
@@ -177,3 +185,15 @@ class Stack:
         if refused:
             self._log.frames("drop", reason="duplicate", data=refused)
         return Tally(delivered=tuple(fresh), dropped=tuple(refused))
+
+
+def _count_answers(turn: Batch, kind: str, sent_slot: int) -> int:
+    answers = (m for m in turn.messages if isinstance(m, Feedback) and m.type == kind)
+    return len({at for answer in answers if answer.slot == sent_slot for at in answer.positions})
+
+
+def _nats_by_destination(segments: list[Segment]) -> dict[str, float]:
+    units: dict[str, int] = {}
+    for _, _, destination, _, start, end in segments:
+        units[destination] = units.get(destination, 0) + end - start
+    return {destination: count / UNITS_PER_NAT for destination, count in units.items()}

@@ -83,6 +83,11 @@ class NodeView:
         self.gains_from: Mapping[str, float] = {}
         self.backlog_nats: Mapping[str, float] = {}
         """By destination; empty queues are left out."""
+        self.inflow_nats: Mapping[str, float] = {}
+        """By destination, what was received or admitted since the last backlog report."""
+        self.acks = 0
+        """How many of the last frame's packets were answered with an ACK."""
+        self.naks = 0
         self.prices: Mapping[str, float] = {}
         """This node's λ, by destination."""
         self.reports: dict[str, Backlog] = {}

@@ -22,6 +22,6 @@ class ChannelSettings(Settings):
 class SignallingSettings(Settings):
     """What the air offers between the backlog reports and the data of a frame."""
 
-    max_rounds: int = Field(default=32, ge=0, le=MAX_ROUNDS)
+    max_rounds: int = Field(default=64, ge=0, le=MAX_ROUNDS)
     fades: int = Field(default=8, ge=1, le=MAX_FADES)
     symbols: int = Field(default=16, ge=2, le=MAX_SYMBOLS)

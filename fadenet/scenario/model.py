@@ -114,7 +114,7 @@ class Scenario(Settings):
     slots: int = Field(default=20_000, ge=1, le=limits.MAX_SLOTS)
     warmup_slots: int | None = Field(default=None, ge=0)
     slot_s: float = Field(default=0.001, gt=0, le=1e6)
-    frame_slots: int = Field(default=16, ge=1, le=limits.MAX_FRAME_SLOTS)
+    frame_slots: int = Field(default=32, ge=1, le=limits.MAX_FRAME_SLOTS)
     radio: RadioSettings = RadioSettings()
     channel: ChannelSettings = ChannelSettings()
     signalling: SignallingSettings = SignallingSettings()

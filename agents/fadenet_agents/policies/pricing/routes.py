@@ -1,0 +1,193 @@
+"""Queue prices as sums of tolls: λ = min over neighbours of (their λ + toll / goodput)."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fadenet_agents.policies.pricing.hearsay import numbers
+from fadenet_agents.policies.pricing.link_table import LinkQuality
+from fadenet_agents.policies.pricing.tolls import IDLE_MARKUP, LEVEL_RANGE, Toll
+from fadenet_agents.view import Link, NodeView
+from fadenet_protocol.messages import LARGEST
+
+FIRST_TOLL_PER_WEIGHT = 1.7
+LOWEST_INELASTIC_TOLL_PER_WEIGHT = 0.01
+FULL_WEIGHT_FRAMES = 1.3
+"""A queue with less than this many frames' worth of packets counts for less."""
+ROUTE_LIFETIME_FRAMES = 8
+"""A route is given up when it has brought no news of its destination for so long."""
+NEAR_REACH = 2
+FARTHEST_REACH = 1_000
+_KEY_PREFIX = "to "
+
+
+class Advert(NamedTuple):
+    """What a node says of itself for one destination, beside its price."""
+
+    level: float
+    news_slot: float
+    """When the destination last spoke, as far as this node knows."""
+    reach: float
+    """How many steps uphill from here the destination still matters."""
+
+
+class Route:
+    """One node's standing towards one destination."""
+
+    def __init__(self, destination: str, toll: Toll, is_source: bool) -> None:
+        self.destination = destination
+        self.key = _KEY_PREFIX + destination
+        self.toll = toll
+        self.is_source = is_source
+        self.price: float | None = None
+        self.reach = 0.0
+        self._news_slot = -1.0
+        self._quiet_frames = ROUTE_LIFETIME_FRAMES
+        self._search_frames = 0
+
+    @property
+    def advert(self) -> tuple[float, ...]:
+        return tuple(Advert(self.toll.level, self._news_slot, self.reach))
+
+    def update(self, node: NodeView, links: Mapping[str, LinkQuality]) -> None:
+        destination = self.destination
+        backlog_nats = node.backlog_nats.get(destination, 0.0)
+        ambient, news_slot, self.reach = _survey(node, destination, self.key, self.price)
+        self._quiet_frames = 0 if news_slot > self._news_slot else self._quiet_frames + 1
+        self._news_slot = max(news_slot, self._news_slot)
+        # Without fresh news, prices in a cut-off part would count up for ever, in a loop.
+        offers = self.offers(node, links) if self._quiet_frames < ROUTE_LIFETIME_FRAMES else []
+        if offers:
+            inflow_nats = node.inflow_nats.get(destination, 0.0)
+            self.toll.follow_hop(*links[self.cheapest(offers)[1]])
+            self.toll.update(backlog_nats, inflow_nats, self.is_source, ambient)
+            self.price, self._search_frames = min(self.cheapest(offers)[0], LARGEST), 0
+        else:
+            self.price, self._search_frames = None, self._search_frames + 1
+        if self.is_source or backlog_nats:
+            own_reach = min(NEAR_REACH + self._search_frames, FARTHEST_REACH)
+            self.reach = max(self.reach, float(own_reach))
+
+    def offers(
+        self, node: NodeView, links: Mapping[str, LinkQuality]
+    ) -> list[tuple[str, float, float]]:
+        """(neighbour, its price, the goodput to it) for each neighbour that has a way on."""
+        destination = self.destination
+        return [
+            (neighbour, price, links[neighbour][0])
+            for neighbour, report in node.reports.items()
+            if (price := 0.0 if neighbour == destination else report.price.get(destination))
+            is not None
+            and neighbour in links
+        ]
+
+    def cheapest(self, offers: list[tuple[str, float, float]]) -> tuple[float, str]:
+        toll = self.toll.value
+        return min([(price + toll / goodput, neighbour) for neighbour, price, goodput in offers])
+
+
+class Routes:
+    """A node follows only the destinations whose data could come its way: those for which it is
+    downhill of a node with data, or next to one that is. Its work so stays local."""
+
+    def __init__(self, node: NodeView) -> None:
+        self._by_key: dict[str, Route] = {}
+        self._own_key = _KEY_PREFIX + node.id
+        for destination in dict.fromkeys(flow.destination for flow in node.flows):
+            flows = [flow for flow in node.flows if flow.destination == destination]
+            weight = sum(flow.weight for flow in flows)
+            # Nothing answers a fall in an inelastic flow's price, so it needs a floor.
+            elastic = any(flow.rate_nats_per_slot is None for flow in flows)
+            floor = 0.0 if elastic else LOWEST_INELASTIC_TOLL_PER_WEIGHT * weight
+            toll = Toll(FIRST_TOLL_PER_WEIGHT * weight, floor, node.frame_slots)
+            self._add(Route(destination, toll, is_source=True))
+
+    def update(self, node: NodeView, links: Mapping[str, LinkQuality]) -> dict[str, float]:
+        """This frame's prices. Also announces the adverts."""
+        self._adopt(node)
+        for route in self._by_key.values():
+            route.update(node, links)
+        self._by_key = {key: route for key, route in self._by_key.items() if route.reach >= 1}
+        node.announce({key: route.advert for key, route in self._by_key.items()})
+        routes = self._by_key.values()
+        return {route.destination: route.price for route in routes if route.price is not None}
+
+    def weigh(self, node: NodeView, links: Mapping[str, LinkQuality]) -> list[Link]:
+        """Backpressure on the neighbours' newest prices, for the data that is really there."""
+        differentials: dict[str, list[tuple[float, str]]] = {}
+        for destination in node.backlog_nats:
+            route = self._by_key.get(_KEY_PREFIX + destination)
+            if route and route.price is not None and (offers := route.offers(node, links)):
+                own_price = min(route.cheapest(offers)[0], LARGEST)
+                for neighbour, price, _ in offers:
+                    if price < own_price:
+                        found = differentials.setdefault(neighbour, [])
+                        found.append((own_price - price, destination))
+        weighed = []
+        for neighbour, found in differentials.items():
+            found.sort(reverse=True)
+            full_nats = FULL_WEIGHT_FRAMES * node.frame_slots * links[neighbour].rate_nats
+            weight, room = 0.0, 1.0
+            for differential, destination in found:
+                share = min(node.backlog_nats[destination] / full_nats, room)
+                weight, room = weight + share * differential, room - share
+            destinations = [destination for _, destination in found]
+            weighed.append(
+                Link(neighbour, node.gains[neighbour], min(weight, LARGEST), destinations)
+            )
+        weighed.sort(key=lambda link: (-link.weight, link.receiver))
+        return weighed
+
+    def _adopt(self, node: NodeView) -> None:
+        mentioned = {key for report in node.reports.values() for key in report.extra}
+        mentioned.update(_KEY_PREFIX + destination for destination in node.backlog_nats)
+        for key in sorted(mentioned - self._by_key.keys()):
+            if key.startswith(_KEY_PREFIX) and key != self._own_key:
+                destination = key.removeprefix(_KEY_PREFIX)
+                ambient, _, reach = _survey(node, destination, key, None)
+                if destination in node.backlog_nats or (ambient and reach >= 1):
+                    toll = Toll(
+                        ambient or self._guess_level(node, destination), 0.0, node.frame_slots
+                    )
+                    self._add(Route(destination, toll, is_source=False))
+
+    def _guess_level(self, node: NodeView, destination: str) -> float:
+        """For data from a neighbour that runs another policy, and so names no level."""
+        prices = (report.price.get(destination, 0.0) for report in node.reports.values())
+        return min(max(prices, default=0.0) * node.radio.rates_nats[0], LEVEL_RANGE[1]) or 1.0
+
+    def _add(self, route: Route) -> None:
+        self._by_key[route.key] = route
+
+
+def _survey(
+    node: NodeView, destination: str, key: str, own_price: float | None
+) -> tuple[float | None, float, float]:
+    """The ambient level, the latest news and this node's reach, from its neighbours' adverts.
+
+    The ambient level is the geometric mean over those with data, marked up; else over all.
+    """
+    busy: list[float] = []
+    idle: list[float] = []
+    news_slot, reach, slot = -1.0, 0.0, node.slot
+    for neighbour, report in node.reports.items():
+        advert = numbers(report.extra, key, 3)
+        if advert is None:
+            # The destination is its own news; so is a neighbour that runs another policy.
+            if neighbour == destination or destination in report.price:
+                news_slot = max(news_slot, float(report.slot))
+            continue
+        level, their_news_slot, their_reach = advert
+        if LEVEL_RANGE[0] <= level <= LEVEL_RANGE[1]:
+            (busy if destination in report.backlog_nats else idle).append(level)
+        price = report.price.get(destination)
+        if price is not None and news_slot < their_news_slot <= slot:
+            news_slot = their_news_slot
+        if their_reach > reach:
+            downhill = price is not None and own_price is not None and own_price < price
+            reach = max(reach, min(their_reach, NEAR_REACH) if downhill else 0.0, their_reach - 1)
+    ambient = None
+    if levels := busy or idle:
+        mean_log = sum(map(math.log, levels)) / len(levels)
+        ambient = math.exp(mean_log) * (IDLE_MARKUP if busy else 1.0)
+    return ambient, news_slot, min(reach, FARTHEST_REACH)

@@ -1,0 +1,89 @@
+"""A node's toll for one destination: the price of a slot of its time, learned from its queue.
+
+The toll is scaled, never shifted, so nothing here depends on the size of the flows' weights.
+"""
+
+import math
+
+REFERENCE_FRAME_SLOTS = 32
+"""The gains below are per this many slots."""
+
+TARGET_FRAMES = 2.0
+"""The backlog that a busy node keeps, in frames' worth of packets."""
+LINEAR_GAIN = 0.15
+SQUARE_GAIN = 0.02
+LEARNING_GAIN = 0.01
+EARLY_BOOST = 2.6
+EARLY_FRAMES = 62
+LARGEST_LEARNED_EXCESS = 2.8
+BURST_MARGIN = 1.2
+BUSY_SHARE = 0.11
+"""A node is fully busy once its inflow would fill this share of its link's time."""
+IDLE_MARKUP = 1.1
+IDLE_PULL = 0.03
+LOWEST_SHARE_OF_AMBIENT = 0.02
+WEAK_SUCCESS = 0.1
+_INFLOW_SMOOTHING = 0.05
+_BURST_SMOOTHING = 0.3
+_HOP_SMOOTHING = 0.1
+_LOWEST_PRESSURE = 0.05
+_LARGEST_EXCESS = 1e6
+LEVEL_RANGE = 1e-40, 1e40
+
+
+class Toll:
+    """toll = level × pressure. The pressure follows the backlog at once; the level slowly takes
+    over whatever pressure lasts, so that a high price needs no long queue."""
+
+    def __init__(self, level: float, floor: float, frame_slots: int) -> None:
+        self.level = level
+        self.pressure = 1.0
+        self._floor = max(floor, LEVEL_RANGE[0])
+        self._frame_slots = frame_slots
+        self._pace = min(frame_slots / REFERENCE_FRAME_SLOTS, 2.0)
+        self._age_frames = 0.0
+        self._inflow_nats_per_slot = 0.0
+        self._burst_nats = 0.0
+        self._hop_goodput_nats = 0.0
+        self._hop_rate_nats = 0.0
+
+    @property
+    def value(self) -> float:
+        return self.level * self.pressure
+
+    def follow_hop(self, goodput_nats: float, rate_nats: float) -> None:
+        """Tell the toll of the link that is now the cheapest way on."""
+        blend = _HOP_SMOOTHING if self._hop_rate_nats and self._inflow_nats_per_slot else 1.0
+        self._hop_goodput_nats += blend * (goodput_nats - self._hop_goodput_nats)
+        self._hop_rate_nats += blend * (rate_nats - self._hop_rate_nats)
+
+    def update(
+        self, backlog_nats: float, inflow_nats: float, is_source: bool, ambient: float | None
+    ) -> None:
+        """One frame. `ambient` is the level at which an idle node here would offer its time."""
+        pace = self._pace
+        self._inflow_nats_per_slot += (_INFLOW_SMOOTHING * pace) * (
+            inflow_nats / self._frame_slots - self._inflow_nats_per_slot
+        )
+        if inflow_nats:
+            self._burst_nats += _BURST_SMOOTHING * (inflow_nats - self._burst_nats)
+        busy = 1.0
+        if not is_source:
+            busy = min(self._inflow_nats_per_slot / (BUSY_SHARE * self._hop_goodput_nats), 1.0)
+        frame_nats = max(self._frame_slots * self._hop_rate_nats, BURST_MARGIN * self._burst_nats)
+        # An idle node aims at an empty queue, so that data which strayed to it does not stay.
+        excess = min(backlog_nats / frame_nats - TARGET_FRAMES * busy, _LARGEST_EXCESS)
+        pressure = 1.0 + LINEAR_GAIN * excess + SQUARE_GAIN * max(excess, 0.0) ** 2
+        self.pressure = max(pressure, _LOWEST_PRESSURE)
+        level = self.level * math.exp(self._gain() * min(excess, LARGEST_LEARNED_EXCESS))
+        if ambient:
+            level *= (ambient / level) ** (IDLE_PULL * pace * (1.0 - busy))
+            level = max(level, LOWEST_SHARE_OF_AMBIENT * ambient)
+        self.level = min(max(level, self._floor), LEVEL_RANGE[1])
+        self._age_frames += pace
+
+    def _gain(self) -> float:
+        """High at first. Low on a weak link, whose queue answers a change of price only slowly."""
+        boost = 1.0 + EARLY_BOOST * math.exp(-self._age_frames / EARLY_FRAMES)
+        success = self._hop_goodput_nats / self._hop_rate_nats
+        return LEARNING_GAIN * self._pace * boost * min(success / WEAK_SUCCESS, 1.0)
