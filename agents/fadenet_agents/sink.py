@@ -16,9 +16,9 @@ class Sink:
     The memory outlives a crash, since a sender that missed the last ACK sends that data again.
     """
 
-    def __init__(self, log: NodeLog | None = None) -> None:
+    def __init__(self, log: NodeLog) -> None:
         self._seen: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
-        for source, stream, ranges in (log and log.keep("delivered", self._memory)) or ():
+        for source, stream, ranges in log.keep("delivered", self._memory) or ():
             self._seen[source, stream] = RangeSet(ranges)
 
     def accept(self, segments: Iterable[Segment]) -> tuple[list[Segment], list[Segment]]:

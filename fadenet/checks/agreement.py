@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from fadenet.checks.evidence import Evidence, Moment
+from fadenet.checks.evidence import Evidence, Finding, Moment
 from fadenet.checks.rule import OffenceError, Rule, doubt_if
 from fadenet.checks.units import UnitLine
 from fadenet.runs.lines import Entry
@@ -25,7 +25,7 @@ class RecordAgrees(Rule):
         self._ends: list[str] = []
 
     def see(self, moment: Moment) -> None:
-        self._raise_flaw(before_slot=moment.slot)
+        _raise_flaw(self.evidence.record_flaw, before_slot=moment.slot)
         if (moment.frame or moment.notices) and moment.slot != self._next_slot:
             raise OffenceError("the record lacks a frame", slot=self._next_slot)
         for notice in moment.notices:
@@ -46,7 +46,7 @@ class RecordAgrees(Rule):
                 raise OffenceError(problem, sent["sender"], moment.slot)
 
     def conclude(self) -> str:
-        self._raise_flaw(before_slot=math.inf)
+        _raise_flaw(self.evidence.record_flaw, before_slot=math.inf)
         doubt_if(self.evidence.unfinished)
         for key, stated, recorded in self._claims():
             if stated != recorded:
@@ -57,11 +57,6 @@ class RecordAgrees(Rule):
             if node["id"] not in failed and (node["pids"], [node["pid"]]) != (pids, pids[-1:]):
                 raise OffenceError(f"the record has the pids {pids} for it", node["id"])
         return f"the record covers all {self._next_slot} slots, and ends as the summary says"
-
-    def _raise_flaw(self, before_slot: float) -> None:
-        flaw = self.evidence.record_flaw
-        if flaw and (flaw.slot or 0) < before_slot:
-            raise OffenceError(*flaw)
 
     def _claims(self) -> list[tuple[str, object, object]]:
         summary, plan, slots = self.evidence.summary, self.evidence.plan, self._next_slot
@@ -104,7 +99,7 @@ class LogsAgree(Rule):
         self._compared = 0
 
     def see(self, moment: Moment) -> None:
-        self._raise_flaw(before_slot=moment.slot)
+        _raise_flaw(self.evidence.log_flaw, before_slot=moment.slot)
         recorded = self._recorded(moment)
         for node in dict.fromkeys([*recorded, *moment.logs]):
             if not self.evidence.has_log(node, moment.slot):
@@ -116,14 +111,9 @@ class LogsAgree(Rule):
         self._check_data_was_sent(moment)
 
     def conclude(self) -> str:
-        self._raise_flaw(before_slot=math.inf)
+        _raise_flaw(self.evidence.log_flaw, before_slot=math.inf)
         doubt_if(self.evidence.blind_spot())
         return f"all {self._compared} starts, stops, decisions and bursts match the record"
-
-    def _raise_flaw(self, before_slot: float) -> None:
-        flaw = self.evidence.log_flaw
-        if flaw and (flaw.slot or 0) < before_slot:
-            raise OffenceError(*flaw)
 
     def _recorded(self, moment: Moment) -> defaultdict[str, list[Entry]]:
         """For each node, the facts that its log must give for this slot, in order."""
@@ -166,6 +156,12 @@ _SHARED_KEYS = {
     "send": ("receiver", "packets"),
     "receive": ("sender", "ack", "nak", "data"),
 }
+
+
+def _raise_flaw(flaw: Finding | None, before_slot: float) -> None:
+    """The files are read a little ahead, so a flaw waits for its turn: the first offence counts."""
+    if flaw and (flaw.slot or 0) < before_slot:
+        raise OffenceError(*flaw)
 
 
 def _pick(entry: Entry, event: str) -> Entry:

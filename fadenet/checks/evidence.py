@@ -72,10 +72,6 @@ class Evidence:
         gap = self.log_gaps.get(node)
         return gap is None or slot < (gap.slot or 0)
 
-    def sees(self, node: str, slot: int) -> bool:
-        """Whether the node's log shows all that it did in this slot."""
-        return self.plan.log_detail != "off" and self.has_log(node, slot)
-
     def blind_spot(self, nodes: Iterable[str] | None = None) -> Finding | None:
         """Why the files do not show all that these nodes did, if they do not."""
         if self.unfinished:

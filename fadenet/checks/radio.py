@@ -1,6 +1,6 @@
 """What a radio can do: stay within its limits, and reach only its neighbours."""
 
-from collections.abc import Iterator
+import numpy as np
 
 from fadenet.checks.evidence import Evidence, Moment
 from fadenet.checks.rule import OffenceError, Rule, doubt_if
@@ -52,20 +52,27 @@ class NeighboursOnly(Rule):
         super().__init__(evidence)
         self._heard: dict[str, list[str]] = {}
         self._conditions: Conditions | None = None
+        self._neighbours: dict[str, set[str]] = {}
 
     def see(self, moment: Moment) -> None:
+        if has_changed := moment.conditions is not self._conditions:
+            self._conditions, ids = moment.conditions, self.evidence.plan.ids
+            self._neighbours = {
+                node: {ids[other] for other in np.flatnonzero(row).tolist()}
+                for node, row in zip(ids, moment.conditions.neighbours, strict=True)
+            }
         for sent in moment.transmissions:
             if sent["heard"] or sent["data"]:
-                self._check(moment, sent["receiver"], sent["sender"])
+                self._check(moment, sent["receiver"], [sent["sender"]])
         for node, log in moment.logs.items():
             for entry in log:
-                for other in _senders(entry):
-                    self._check(moment, node, other)
+                self._check(moment, node, _senders(entry))
                 if entry["event"] == "heard":
                     self._heard[node] = entry["senders"]
                 elif entry["event"] == "stop":
                     self._heard.pop(node, None)
-        self._check_standing_lists(moment)
+        if has_changed and moment.frame:
+            self._check_standing_lists(moment)
 
     def conclude(self) -> str:
         doubt_if(self.evidence.blind_spot())
@@ -73,31 +80,28 @@ class NeighboursOnly(Rule):
 
     def _check_standing_lists(self, moment: Moment) -> None:
         """A node logs whom it hears only when that changes, so the last list must still be true."""
-        if moment.frame and moment.conditions is not self._conditions:
-            self._conditions = moment.conditions
-            for node, senders in self._heard.items():
-                if node not in moment.conditions.paused and self.evidence.sees(node, moment.slot):
-                    for sender in senders:
-                        self._check(moment, node, sender)
+        for node, senders in self._heard.items():
+            if node not in moment.conditions.paused and self.evidence.has_log(node, moment.slot):
+                self._check(moment, node, senders)
 
-    def _check(self, moment: Moment, node: str, other: str) -> None:
-        index = self.evidence.index
-        if other not in index or not moment.conditions.neighbours[index[other], index[node]]:
+    def _check(self, moment: Moment, node: str, senders: list[str]) -> None:
+        if not self._neighbours[node].issuperset(senders):
+            other = min(set(senders) - self._neighbours[node])
             problem = f"node {node} heard from node {other}, which is not its neighbour"
             raise OffenceError(problem, node, moment.slot)
 
 
-def _senders(entry: Entry) -> Iterator[str]:
+def _senders(entry: Entry) -> list[str]:
     """The nodes that an entry says a message has come from."""
     match entry["event"]:
         case "heard":
-            yield from entry["senders"]
+            return list(entry["senders"])
         case "neighbours":
-            yield from entry["joined"]
+            return list(entry["joined"])
         case "receive":
-            yield entry["sender"]
+            return [entry["sender"]]
         case "decision":
-            yield from entry["interference_w"]
+            return list(entry["interference_w"])
         case "round":
-            yield from entry["interference_w"]
-            yield from (note["sender"] for note in entry["notes"])
+            return [*entry["interference_w"], *(note["sender"] for note in entry["notes"])]
+    return []

@@ -15,9 +15,10 @@ class UnitLine:
         self._origins: dict[StreamKey, int] = {}
 
     def ranges(self, segments: Iterable[Sequence[Any]]) -> list[Range]:
-        ranges = []
+        ranges, origins = [], self._origins
         for _, source, _, stream, start, end in segments:
-            origin = self._origins.setdefault((source, stream), len(self._origins) << _STREAM_BITS)
+            if (origin := origins.get((source, stream))) is None:
+                origin = origins[source, stream] = len(origins) << _STREAM_BITS
             ranges.append((origin + start, origin + end))
         return ranges
 

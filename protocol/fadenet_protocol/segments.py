@@ -73,7 +73,9 @@ class RangeSet:
         return sum(self._edges[1::2]) - sum(self._edges[::2])
 
     def add(self, start: int, end: int) -> None:
-        if start < end:
+        if start < end and (not self._edges or self._edges[-1] < start):
+            self._edges += start, end
+        elif start < end:
             low, high = bisect_left(self._edges, start), bisect_right(self._edges, end)
             self._edges[low:high] = [start][low % 2 :] + [end][high % 2 :]
 

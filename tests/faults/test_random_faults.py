@@ -5,6 +5,7 @@ For a long search: FAULT_CASES=2000 FAULT_SEED=1 pytest tests/faults/test_random
 
 import os
 import tempfile
+from pathlib import Path
 
 import pytest
 from faults.small_runs import assert_sound
@@ -16,6 +17,12 @@ import fadenet
 CASES = int(os.environ.get("FAULT_CASES", 40))
 POLICIES = ["full-power", "aloha", "paper", "pricing"]
 MESSAGES = ["any", "ack", "nak", "backlog", "interference", "price", "pilot", "note"]
+# Limits so small that a short run meets them.
+CRAMPED = {
+    "fadenet_agents.queues.MAX_SEGMENTS": 3,
+    "fadenet_agents.sink.MAX_RANGES_PER_STREAM": 3,
+    "fadenet_broker.broker.FRAMES_BETWEEN_AUDITS": 5,
+}
 
 
 @st.composite
@@ -62,7 +69,7 @@ def flows(draw, ids):
 
 @st.composite
 def scenarios(draw):
-    ids = [f"n{number}" for number in range(draw(st.integers(2, 6)))]
+    ids = [str(number) for number in range(draw(st.integers(2, 6)))]
     spot = st.tuples(st.integers(0, 9), st.integers(0, 4))
     spots = draw(st.lists(spot, min_size=len(ids), max_size=len(ids)))
     frame_slots = draw(st.sampled_from([4, 1, 3, 16]))
@@ -85,13 +92,30 @@ def scenarios(draw):
     }
 
 
+def set_walking(scenario, file):
+    """Each node walks to where the next one began."""
+    spots = [node["position_m"] for node in scenario["nodes"]]
+    file.write_text(
+        "".join(
+            f"$node_({n}) set X_ {x}\n$node_({n}) set Y_ {y}\n"
+            f'$ns_ at 0 "$node_({n}) setdest {to_x} {to_y} 200"\n'
+            for n, ((x, y), (to_x, to_y)) in enumerate(zip(spots, spots[1:] + spots, strict=False))
+        )
+    )
+    return scenario | {"nodes": [], "topology": {"file": file}, "slot_s": 1 / scenario["slots"]}
+
+
 @pytest.mark.timeout(300 + CASES)
 @seed(int(os.environ.get("FAULT_SEED", 0)))
 @settings(max_examples=CASES)
-@given(scenarios())
-def test_any_schedule_of_faults_leaves_a_valid_run(scenario):
-    with tempfile.TemporaryDirectory() as folder:
-        run = fadenet.run(scenario, out=folder, transport="inprocess")
+@given(scenarios(), st.booleans(), st.booleans())
+def test_any_schedule_of_faults_leaves_a_valid_run(scenario, walking, cramped):
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        for name, limit in CRAMPED.items() if cramped else ():
+            patch.setattr(name, limit)
+        if walking:
+            scenario = set_walking(scenario, Path(folder, "walk.ns_movements"))
+        run = fadenet.run(scenario, out=Path(folder, "run"), transport="inprocess")
         assert_sound(run)
     if not any(fault["kind"] in ("crash", "corrupt") for fault in scenario["faults"]):
         assert run.summary["ledger"]["lost"] == 0
