@@ -4,12 +4,13 @@ ARG BASE_IMAGE=python:3.11-slim
 FROM ${BASE_IMAGE} AS node
 ENV PYTHONPATH=/opt/fadenet PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 COPY constraints.txt /opt/fadenet/
-RUN python -m pip install --no-cache-dir --constraint /opt/fadenet/constraints.txt \
+RUN python -m pip install --no-cache-dir --no-compile --constraint /opt/fadenet/constraints.txt \
     msgpack numpy pydantic pyproj pyzmq tabulate tomli-w tqdm
 COPY protocol agents broker /opt/fadenet/
 COPY fadenet /opt/fadenet/fadenet
+# The example is a scenario too. The import compiles just what is used, for a quick start.
 RUN rm -rf /opt/fadenet/fadenet/examples \
-    && python -m compileall -q /opt/fadenet \
+    && python -c "import fadenet.cli.node, fadenet.compose.broker_main, numpy.random" \
     && chmod -R a+rX /opt/fadenet \
     && mkdir /node && chown 10000:10000 /node
 USER 10000:10000

@@ -15,6 +15,8 @@ from fadenet.sweep.task import Order, Result, failure, run_trial
 from fadenet.version import __version__
 
 _CONNECT_S = 10
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+"""It reaches the local workers too, and each would print a traceback. The sweep ends them."""
 _LEAST_IN_FLIGHT = 256
 """Each task carries its inputs, so the scheduler is not given a large sweep all at once."""
 
@@ -96,6 +98,7 @@ def _start_locally(workers: int | None, trials: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             local_directory=scratch,
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
