@@ -51,7 +51,7 @@ def test_a_receiver_that_acknowledges_everything_is_named(tmp_path, monkeypatch,
 def test_fades_with_the_wrong_mean_do_not_fit_the_closed_form(tmp_path, monkeypatch, factor):
     true_fades = air.power_fades
     monkeypatch.setattr(air, "power_fades", lambda *arguments: factor * true_fades(*arguments))
-    run = play(tmp_path, CHAIN, slots=12_000, frame_slots=200, log__detail="frames")
+    run = play(tmp_path, CHAIN, slots=12_000, frame_slots=200)
     assert offence(run, "outage_rates")[0] in ("b", None)
 
 

@@ -7,9 +7,9 @@ import pytest
 from faults.small_runs import CHAIN, check, play
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import cli
 
 import fadenet
+from fadenet.cli import main
 
 SLOT = 200
 
@@ -215,15 +215,19 @@ def test_no_change_to_any_file_is_valid_or_a_traceback(healthy, tmp_path_factory
         run.table(table)
 
 
-def test_the_command_exits_with_1_only_for_an_invalid_run_unless_it_is_strict(folder):
-    valid = cli("check", folder)
-    assert (valid.returncode, valid.stdout.splitlines()[-1]) == (0, "Verdict: valid")
+def test_the_command_exits_with_1_only_for_an_invalid_run_unless_it_is_strict(folder, capsys):
+    def command(*words):
+        return main(["check", str(folder), *words]), capsys.readouterr().out
+
+    status, printed = command()
+    assert (status, printed.splitlines()[-1]) == (0, "Verdict: valid")
     (folder / "nodes/a.jsonl").unlink()
-    unknown = cli("check", folder, "--json")
-    assert (unknown.returncode, json.loads(unknown.stdout)["status"]) == (0, "unknown")
-    assert cli("check", folder, "--strict").returncode == 1
+    status, printed = command("--json")
+    assert (status, json.loads(printed)["status"]) == (0, "unknown")
+    assert command("--strict")[0] == 1
     slot = rewrite(folder / "nodes/c.jsonl", twice("deliver"))
-    invalid = cli("check", folder, "--json")
-    assert invalid.returncode == 1
-    found = {one["name"]: one for one in json.loads(invalid.stdout)["checks"]}["no_double_delivery"]
-    assert (found["status"], found["node"], found["slot"]) == ("invalid", "c", slot)
+    status, printed = command("--json")
+    found = {one["name"]: one for one in json.loads(printed)["checks"]}["no_double_delivery"]
+    assert (status, found["status"], found["node"], found["slot"]) == (1, "invalid", "c", slot)
+    (folder / "summary.json").unlink()
+    assert command("--json") == (2, "")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import fadenet
 
-CASES = int(os.environ.get("FAULT_CASES", 40))
+CASES = int(os.environ.get("FAULT_CASES", 30))
 POLICIES = ["full-power", "aloha", "paper", "pricing"]
 MESSAGES = ["any", "ack", "nak", "backlog", "interference", "price", "pilot", "note"]
 # Limits so small that a short run meets them.

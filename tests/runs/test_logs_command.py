@@ -98,3 +98,5 @@ def test_following_a_live_run_gives_all_that_a_later_reading_does(tmp_path, endi
             running.kill()
     assert following.returncode == 0
     assert [json.loads(line) for line in lines] == list(fadenet.open_run(tmp_path).events())
+    verdict = fadenet.open_run(tmp_path).verdict
+    assert verdict.status == {"terminate": "valid", "kill": "unknown"}[ending], verdict
