@@ -1,0 +1,88 @@
+"""Write one HTML page on a run, or on several side by side. It works offline.
+
+The page opens with each flow's goodput beside the optimum, the delay, the cost of signalling and
+the checker's verdict. Then come the network on a time slider, plots over time, and each node.
+An earlier report is replaced; no other file is.
+
+examples:
+  fadenet report runs/20270104-093000
+  fadenet report pricing-run paper-run --out comparison.html
+  fadenet report large-run --optimum
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fadenet.checks.checker import check_run
+from fadenet.checks.verdict import Verdict
+from fadenet.cli.arguments import add_json_argument
+from fadenet.cli.output import print_json
+from fadenet.launch.local import progress_bar
+from fadenet.report.saving import check_replaceable, save_page
+from fadenet.runs.files import RunFiles
+
+if TYPE_CHECKING:
+    from fadenet.report.study import Study
+
+DEFAULT_NAME = "report.html"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("runs", nargs="+", metavar="RUN", type=Path, help="a run folder")
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        help=f"the page, or a folder for it (default: {DEFAULT_NAME} in the run folder, "
+        "or for several runs in the current folder)",
+    )
+    parser.add_argument(
+        "--optimum",
+        action="store_true",
+        help="compute the optimum for large networks too, which can take minutes",
+    )
+    parser.add_argument(
+        "--no-check", action="store_true", help="skip the checker, which takes most of the time"
+    )
+    add_json_argument(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    runs = [RunFiles(folder) for folder in arguments.runs]
+    path = _place(arguments.out, arguments.runs)
+    check_replaceable(path)
+
+    from fadenet.report.optima import Optima
+    from fadenet.report.page import render_page
+    from fadenet.report.study import Study
+
+    optima = Optima(at_any_size=arguments.optimum)
+    studies = [Study(run, optima, None if arguments.no_check else _verdict(run)) for run in runs]
+    page = render_page(studies)
+    save_page(page, path)
+    if arguments.json:
+        brief = [_in_brief(study) for study in studies]
+        print_json({"report": str(path.absolute()), "bytes": len(page), "runs": brief})
+    else:
+        print(f"Report: {path} ({len(page) / 1e6:.1f} MB)")
+    return 0
+
+
+def _place(out: str | None, folders: list[Path]) -> Path:
+    if out is None:
+        return (folders[0] if len(folders) == 1 else Path()) / DEFAULT_NAME
+    return Path(out, DEFAULT_NAME) if out.endswith("/") or Path(out).is_dir() else Path(out)
+
+
+def _verdict(run: RunFiles) -> Verdict:
+    with progress_bar(run.summary["slots"], wanted=True) as on_slot:
+        return check_run(run, on_slot)
+
+
+def _in_brief(study: "Study") -> dict[str, Any]:
+    return {
+        "folder": str(study.files.folder.absolute()),
+        "status": study.summary["status"],
+        "verdict": study.verdict.status if study.verdict else None,
+        "share_of_optimum": study.answer.share,
+    }

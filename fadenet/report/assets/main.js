@@ -1,0 +1,7 @@
+"use strict";
+
+offerSmoothing();
+showAnswer();
+showNetwork();
+showTimelines();
+showNodes();

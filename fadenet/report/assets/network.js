@@ -1,0 +1,129 @@
+// The maps and their slider. Runs of different lengths are shown at the same share of their time.
+"use strict";
+
+const LINKS_LISTED = 14;
+const FAULTS_NAMED = 3;
+const PLAY_STEP_MS = 220;
+const slider = document.getElementById("slider");
+const measured = document.getElementById("measured");
+
+function stepOf(run) {
+  const share = (slider.valueAsNumber + 0.5) / (Number(slider.max) + 1);
+  return Math.floor(share * run.traffic.steps.length);
+}
+
+function momentText(run, picture, mishaps) {
+  const seconds = (slot) => Number((run.startS + slot * run.slotS).toFixed(2));
+  const parts = [run.slots ? `Slots ${whole(picture.start)} to ${whole(picture.end)}` : "No slot was run"];
+  if (!run.isStatic) parts.push(`trace time ${seconds(picture.start)} to ${seconds(picture.end)} s`);
+  if (measured.checked && run.places.points.length > 1) parts.push("last positions");
+  if (picture.used > picture.links.length) {
+    parts.push(`the busiest ${picture.links.length} of ${whole(picture.used)} links`);
+  }
+  const named = mishaps.slice(0, FAULTS_NAMED).map((mishap) => mishap.text);
+  if (mishaps.length > FAULTS_NAMED) named.push(`${whole(mishaps.length - FAULTS_NAMED)} more`);
+  return [parts.join(" · "), element("span", "invalid", named.length ? `\nFaults: ${named.join("; ")}` : "")];
+}
+
+function listLinks(list, links) {
+  const rows = links.slice(0, LINKS_LISTED).map(({ colour, name, rate }) => element("tr", "",
+    element("td", "", swatch(colour), element("bdi", "", name)), element("td", "n", figure(rate))));
+  list.replaceChildren(rows.length ? element("table", "", ...rows) : element("div", "empty", "Nothing was sent."));
+}
+
+/** Gives the function that shows the run as the controls ask. */
+function addMap(grid, run, busiest) {
+  const caveat = run.places.isLayout ? "a layout by link gain: the topology gives no positions" : "";
+  const plot = addPanel(grid, isComparison ? runTitle(run) : ["Traffic on the links"], caveat);
+  const moment = element("div", "note moment");
+  plot.before(moment);
+  const list = isComparison ? null : addPanel(grid, ["Busiest links"], "nats/slot");
+  const height = run.nodes.length <= 20 ? 420 : isComparison ? 480 : 600;
+  plot.style.height = `${height}px`;
+  run.bounds = boundsOf(run);
+
+  return () => drawSoon(plot, async () => {
+    const isMean = measured.checked || !run.slots;
+    const picture = isMean ? run.traffic.measured : run.traffic.steps[stepOf(run)];
+    const points = run.places.points[isMean ? -1 : stepOf(run)] ?? run.places.points.at(-1);
+    const links = picture.links.map((link) => placedLink(run, points, link, busiest()));
+    const mishaps = run.mishaps.filter(({ start, end }) => start < picture.end && end > picture.start);
+    const middle = (picture.start + picture.end) / 2;
+    const isDown = ({ start, end }) =>
+      isMean ? start <= picture.start && end >= picture.end : start <= middle && middle < end;
+    const down = new Set(mishaps.filter(isDown).map((mishap) => mishap.down));
+    moment.replaceChildren(...momentText(run, picture, mishaps));
+    if (list) listLinks(list, links);
+    const isNew = !plot.data;
+    await drawMap(plot, run, points, links, down, height);
+    if (isNew) plot.on("plotly_click", ({ points: [{ customdata }] }) => customdata && openNode(customdata[0]));
+  });
+}
+
+/** The rate that gets the widest line: the same for all runs and steps, and not set by one burst. */
+function widestRate(pictures) {
+  const peaks = pictures.map(({ links }) => links[0]?.[2]).filter(Boolean).sort((a, b) => a - b);
+  return peaks[Math.floor(0.8 * peaks.length)] ?? 1;
+}
+
+function markFaultsOnSlider() {
+  const marks = report.runs.flatMap((run) => faultSpans(run).map(({ start, end }) => {
+    const mark = element("span");
+    mark.style.left = `${(100 * start) / run.slots}%`;
+    mark.style.width = `${(100 * (end - start)) / run.slots}%`;
+    return mark;
+  }));
+  document.getElementById("slider-faults").append(...marks);
+}
+
+function wirePlayButton() {
+  const button = document.getElementById("play");
+  let timer = null;
+  const moveTo = (step) => {
+    slider.value = step;
+    slider.dispatchEvent(new Event("input"));
+  };
+  const stop = () => {
+    clearInterval(timer);
+    timer = null;
+    button.textContent = "Play";
+  };
+  const advance = () => {
+    if (slider.value === slider.max) stop();
+    else if (!waiting.size) moveTo(slider.valueAsNumber + 1);
+  };
+  button.disabled = slider.disabled;
+  button.addEventListener("click", () => {
+    if (timer) return stop();
+    if (slider.value === slider.max) moveTo(0);
+    timer = setInterval(advance, PLAY_STEP_MS);
+    button.textContent = "Pause";
+  });
+  measured.addEventListener("change", stop);
+}
+
+function showNetwork() {
+  const grid = document.getElementById("maps");
+  setColumns(grid, 1);
+  const steps = largest(report.runs.map((run) => run.traffic.steps.length));
+  slider.max = Math.max(steps - 1, 0);
+  slider.disabled = steps < 2;
+  measured.checked = report.runs.every((run) => run.isStatic);
+  slider.value = measured.checked ? slider.max : Math.floor(steps / 2);
+
+  const widestMean = widestRate(report.runs.map((run) => run.traffic.measured));
+  const widestStep = widestRate(report.runs.flatMap((run) => run.traffic.steps));
+  const maps = report.runs.map((run) => addMap(grid, run, () => (measured.checked ? widestMean : widestStep)));
+  const show = () => {
+    slider.classList.toggle("idle", measured.checked);
+    maps.forEach((showMap) => showMap());
+  };
+  slider.addEventListener("input", () => {
+    measured.checked = false;
+    show();
+  });
+  measured.addEventListener("change", show);
+  markFaultsOnSlider();
+  wirePlayButton();
+  show();
+}

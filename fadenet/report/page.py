@@ -1,0 +1,89 @@
+"""Fills the templates, and puts styles, scripts and data into the one page."""
+
+import json
+import logging
+from collections.abc import Sequence
+from importlib.resources import files
+from operator import methodcaller
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
+from markupsafe import Markup
+
+from fadenet.report.comparison import run_names, settings_table, shared_flows
+from fadenet.report.study import MOST_BINS, Study
+from fadenet.version import __version__
+
+MOST_BYTES = 14_000_000
+_SCRIPTS = ("drawing", "series", "answer", "map", "network", "timelines", "nodes", "main")
+_NO_VALUE = "–"
+_log = logging.getLogger("fadenet")
+
+
+def render_page(studies: Sequence[Study]) -> bytes:
+    """Time is binned ever more coarsely until the page fits."""
+    names = run_names([study.files.folder for study in studies])
+    flows = shared_flows(studies)
+    ids = list(dict.fromkeys(node for study in studies for node in study.nodes))
+    context = {
+        "studies": studies,
+        "names": names,
+        "flows": flows,
+        "ids": ids,
+        "settings": settings_table(studies),
+        "version": __version__,
+        "style": _source("fadenet.report", "assets/report.css"),
+        "plotly": _source("plotly", "package_data/plotly.min.js"),
+        "scripts": [_source("fadenet.report", f"assets/{name}.js") for name in _SCRIPTS],
+    }
+    plots = {
+        "runs": [study.plots | {"name": name} for study, name in zip(studies, names, strict=True)],
+        "flows": [{"name": flow.name, "numbers": list(flow.numbers.items())} for flow in flows],
+        "ids": ids,
+    }
+    template = _environment().get_template("page.html")
+    merged = 1
+    while True:
+        html = template.render(context, plots=_script_data(plots, merged))
+        page = html.encode(errors="backslashreplace")
+        if len(page) <= MOST_BYTES:
+            return page
+        if merged >= MOST_BINS:
+            _log.warning("the report has %.0f MB; compare fewer runs at once", len(page) / 1e6)
+            return page
+        merged *= 2
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("fadenet.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": _figure, "percent": _percent, "whole": "{:,}".format}
+    return environment
+
+
+def _script_data(plots: dict[str, Any], merged: int) -> Markup:
+    detail = methodcaller("as_json", merged)
+    return htmlsafe_json_dumps(plots, json.dumps, default=detail, separators=(",", ":"))
+
+
+def _source(package: str, name: str) -> Markup:
+    return Markup(files(package).joinpath(name).read_text(encoding="utf-8"))
+
+
+def _figure(value: float | None) -> str:
+    """Three significant digits, and no exponent at everyday sizes."""
+    if value is None:
+        return _NO_VALUE
+    return f"{value:,.0f}" if value == 0 or 99.95 <= abs(value) < 1e9 else f"{value:#.3g}"
+
+
+def _percent(share: float | None) -> str:
+    if share is None:
+        return _NO_VALUE
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"
