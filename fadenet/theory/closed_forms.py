@@ -121,11 +121,10 @@ def max_goodput(
     keep_probability: ArrayLike = 1.0,
 ) -> Floats:
     """Each link's highest `goodput` over the set of rates, shape (..., L)."""
-    by_rate = [
-        goodput(link_gains, powers_w, rate, noise_w, keep_probability=keep_probability)
-        for rate in _ascending(rate_set_nats)
-    ]
-    return np.asarray(np.max(by_rate, axis=0))
+    rates = best_rate(
+        link_gains, powers_w, rate_set_nats, noise_w, keep_probability=keep_probability
+    )
+    return goodput(link_gains, powers_w, rates, noise_w, keep_probability=keep_probability)
 
 
 def best_rate(
@@ -137,19 +136,14 @@ def best_rate(
     keep_probability: ArrayLike = 1.0,
 ) -> Floats:
     """The rate that reaches `max_goodput`, shape (..., L); the lowest, where several do."""
-    rates = _ascending(rate_set_nats)
+    rates = np.unique(not_negative("rate_set_nats", rate_set_nats))
+    if not rates.size:
+        raise InputError("rate_set_nats is empty")
     by_rate = [
         goodput(link_gains, powers_w, rate, noise_w, keep_probability=keep_probability)
         for rate in rates
     ]
     return np.asarray(rates[np.argmax(by_rate, axis=0)])
-
-
-def _ascending(rate_set_nats: ArrayLike) -> Floats:
-    rates = np.unique(np.asarray(rate_set_nats, dtype=float))
-    if not rates.size:
-        raise InputError("rate_set_nats is empty")
-    return rates
 
 
 def _terms(
