@@ -31,7 +31,8 @@ def copy_plugin(entry_point: metadata.EntryPoint, folder: Path) -> None:
     files = (file for file in entry_point.dist.files or () if file.suffix == ".py")
     tops = {file.parts[0].removesuffix(".py") for file in files}
     for module in {entry_point.module.partition(".")[0], *tops}:
-        if module.isidentifier() and not module.startswith(("__editable__", "_editable_")):
+        is_install_hook = module.startswith(("__editable__", "_editable_"))
+        if module.isidentifier() and not is_install_hook and importlib.util.find_spec(module):
             _copy_module(module, folder)
     record = folder / f"{name.replace('-', '_')}-{version}.dist-info"
     record.mkdir()

@@ -28,8 +28,6 @@ def import_dask() -> Any:
         raise InputError(
             "sweeps need Dask, which is the extra fadenet[sweep]: pip install distributed"
         ) from None
-    # Its chatter would pass for fadenet's warnings, and its errors come back as results.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     return distributed
 
 
@@ -37,7 +35,8 @@ def run_trials(
     trials: Sequence[Trial], scheduler: str | None, workers: int | None, keep: bool
 ) -> Generator[tuple[Trial, Result], None, None]:
     """The results as they come. Dask gives the run of a worker that dies to another."""
-    with _connect(scheduler) if scheduler else _start_locally(workers, len(trials)) as client:
+    cluster = _connect(scheduler) if scheduler else _start_locally(workers, len(trials))
+    with _without_logging(), cluster as client:
         threads = sum(client.nthreads().values())
         if not threads:
             print(f"Waiting for a worker to join {scheduler}", file=sys.stderr)
@@ -67,14 +66,26 @@ def _result_of(future: Any) -> Result:
     try:
         result: Result = future.result()
     except Exception as error:
-        raise FadenetError(f"the Dask scheduler was lost ({error}); run again to resume") from None
+        raise FadenetError(f"the Dask cluster was lost; run again to resume\n{error}") from None
     return result
 
 
 @contextlib.contextmanager
-def _connect(scheduler: str) -> Iterator[Any]:
+def _without_logging() -> Iterator[None]:
+    """Dask's chatter would pass for fadenet's warnings, and its errors come back as results."""
+    logging.disable()
     try:
-        client = import_dask().Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextlib.contextmanager
+def _connect(scheduler: str) -> Iterator[Any]:
+    distributed = import_dask()
+    try:
+        distributed.comm.resolve_address(scheduler)  # A Client hangs at exit after such an error.
+        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {scheduler}: {error}") from None
     except OSError:

@@ -12,6 +12,7 @@ import pytest
 from support import FADENET, ROOT, cli
 
 import fadenet
+from fadenet.cli import main
 
 POLICY = """
 import os, time
@@ -165,3 +166,10 @@ def test_an_interrupted_local_sweep_resumes_without_redoing_a_run(folder):
     assert (done.returncode, json.loads(done.stdout)["resumed"]) == (0, 1)
     assert (len(starts(folder, "calm")), len(starts(folder, "waits"))) == (1, 2)
     assert [row["status"] for row in rows_of(folder / "out" / "results.csv")] == ["complete"] * 2
+
+
+@pytest.mark.parametrize("address", ["nonsense://127.0.0.1:1", "127.0.0.1:port"])
+def test_a_malformed_scheduler_address_is_bad_input(address, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    assert main(["sweep", "--scheduler", address, "--out", str(tmp_path)]) == 2
+    assert f"--scheduler {address}" in capsys.readouterr().err
