@@ -10,6 +10,7 @@ from fadenet.errors import FadenetError, InputError
 from fadenet.version import __version__
 
 if TYPE_CHECKING:
+    from fadenet.checks.verdict import Check, Verdict
     from fadenet.launch.local import run
     from fadenet.runs.run import Run, open_run
     from fadenet.scenario.loading import load_scenario
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from fadenet_agents.view import Heard, Link, NodeView, Round, Transmission
 else:
     _HOMES = {
+        "Check": "fadenet.checks.verdict",
+        "Verdict": "fadenet.checks.verdict",
         "run": "fadenet.launch.local",
         "Run": "fadenet.runs.run",
         "open_run": "fadenet.runs.run",
@@ -44,6 +47,7 @@ else:
 
 
 __all__ = [
+    "Check",
     "FadenetError",
     "Heard",
     "InputError",
@@ -54,6 +58,7 @@ __all__ = [
     "Run",
     "Scenario",
     "Transmission",
+    "Verdict",
     "__version__",
     "load_scenario",
     "open_run",

@@ -71,7 +71,7 @@ class Policy:
 
     def weigh_links(self, node: NodeView) -> Sequence[Link]:
         """What becomes `node.links`, once the neighbours' reports are in."""
-        return backpressure_links(node, node.prices)
+        return backpressure_links(node)
 
     def price_link(self, node: NodeView, pilot: Pilot, interference_w: Floats) -> Floats:
         """At a link's receiver, its price in each fade: φ = w μ q̂ γ / (G p)."""

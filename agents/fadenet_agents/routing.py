@@ -4,21 +4,26 @@ from collections.abc import Mapping
 
 from fadenet_agents.view import Link, NodeView
 
+Differentials = dict[str, list[tuple[float, str]]]
+"""For each neighbour, its positive (price differential, destination) pairs."""
 
-def backpressure_links(node: NodeView, prices: Mapping[str, float]) -> list[Link]:
-    """The links on which some queue has a positive price differential, the heaviest first."""
-    offered = [(name, prices.get(name, 0.0)) for name in node.backlog_nats]
-    links = []
-    for neighbour, report in node.reports.items() if offered else ():
-        theirs = report.price
-        differentials = [
-            (differential, destination)
-            for destination, price in offered
-            if (differential := price - theirs.get(destination, 0.0)) > 0.0
-        ]
-        if differentials:
-            differentials.sort(reverse=True)
-            destinations = [destination for _, destination in differentials]
-            links.append(Link(neighbour, node.gains[neighbour], differentials[0][0], destinations))
-    links.sort(key=lambda link: (-link.weight, link.receiver))
-    return links
+
+def backpressure_links(node: NodeView) -> list[Link]:
+    """A neighbour that names no price for a destination has none of its data, and so asks 0."""
+    differentials: Differentials = {}
+    for destination in node.backlog_nats:
+        price = node.prices.get(destination, 0.0)
+        for neighbour, report in node.reports.items():
+            if (differential := price - report.price.get(destination, 0.0)) > 0.0:
+                differentials.setdefault(neighbour, []).append((differential, destination))
+    return heaviest_first(differentials, node.gains)
+
+
+def heaviest_first(differentials: Differentials, gains: Mapping[str, float]) -> list[Link]:
+    for pairs in differentials.values():
+        pairs.sort(reverse=True)
+    order = sorted(differentials, key=lambda name: (-differentials[name][0][0], name))
+    return [
+        Link(name, gains[name], {destination: drop for drop, destination in differentials[name]})
+        for name in order
+    ]

@@ -106,14 +106,13 @@ class Scheduler:
         self._pilot = pilot
         if pilot is None:
             return [Pilot(sender=self._view.id, receiver=None)]
-        link = self._link_to(pilot.receiver)
         return [
             Pilot(
                 sender=self._view.id,
                 receiver=pilot.receiver,
                 power_w=pilot.power_w,
                 rate_nats=pilot.rate_nats,
-                weight=link.weight if link else 0.0,
+                weight=self._weight_of(pilot),
             )
         ]
 
@@ -140,7 +139,7 @@ class Scheduler:
         destinations = choice.destinations
         if destinations is None:
             link = self._link_to(choice.receiver)
-            destinations = link.destinations if link else ()
+            destinations = list(link.differentials) if link else ()
         packet_units = to_units(choice.rate_nats)
         segments = self._queues.take(destinations, packet_units * self._slots)
         if not segments:
@@ -154,6 +153,13 @@ class Scheduler:
             rate_nats=choice.rate_nats,
             packets=tuple(packets),
         )
+
+    def _weight_of(self, choice: Transmission | None) -> float:
+        """For silence, the weight of the heaviest link: the one that was passed over."""
+        if choice and choice.weight is not None:
+            return choice.weight
+        link = self._link_to(choice.receiver) if choice else next(iter(self._view.links), None)
+        return link.weight if link else 0.0
 
     def _link_to(self, receiver: str) -> Link | None:
         return next((link for link in self._view.links if link.receiver == receiver), None)
@@ -173,7 +179,7 @@ class Scheduler:
                 f"{radio.min_power_w:g} to {radio.max_power_w:g} W"
             )
         rate_nats = _matching_rate(choice.rate_nats, radio.rates_nats)
-        return Transmission(choice.receiver, power_w, rate_nats, choice.destinations)
+        return Transmission(choice.receiver, power_w, rate_nats, choice.destinations, choice.weight)
 
     def _require_neighbour(self, name: str) -> None:
         if name not in self._view.gains:
@@ -185,13 +191,12 @@ class Scheduler:
         was_idle, self._was_idle = self._was_idle, not view.backlog_nats
         if self._log.detail == "off" or (was_idle and self._was_idle):
             return
-        link = self._link_to(choice.receiver) if choice else next(iter(view.links), None)
         interference_w = self._interference_w.items()
         self._log.frames(
             "decision",
             backlog_nats=view.backlog_nats,
             price=view.prices,
-            weight=link.weight if link else 0.0,
+            weight=self._weight_of(choice),
             receiver=choice.receiver if choice else None,
             rate_nats=choice.rate_nats if choice else None,
             power_w=choice.power_w if choice else 0.0,

@@ -53,7 +53,7 @@ class Stack:
         self._neighbourhood = Neighbourhood(view, log)
         self._scheduler = Scheduler(view, policy, self._neighbourhood, self._queues, self._arq, log)
         self._slots = 0
-        self._relayed: list[Segment] = []
+        self._inflow_nats: dict[str, dict[str, float]] = {}
         self._price_sent_w: dict[str, tuple[float, ...]] = {}
         view.slot = log.slot
         policy.start(view)
@@ -71,8 +71,8 @@ class Stack:
                     self._neighbourhood.measure(message.gains)
         dropped = self._settle(turn)
         admitted = self._admit()
-        view.inflow_nats = _nats_by_destination([*self._relayed, *admitted])
-        self._relayed = []
+        self._note_inflow(view.id, admitted)
+        view.inflow_nats, self._inflow_nats = self._inflow_nats, {}
         view.backlog_nats = backlog_nats = self._queues.backlog_nats()
         view.prices = prices = dict(self._policy.price_queues(view))
         report = Backlog(
@@ -127,9 +127,10 @@ class Stack:
         for data in (message for message in turn.messages if message.type == "data"):
             segments = contents(data.packets)
             arrived += segments
+            self._note_inflow(data.sender, segments)
             messages += self._answer(data, segments)
         own_id = self._view.id
-        self._relayed = passing = [segment for segment in arrived if segment[2] != own_id]
+        passing = [segment for segment in arrived if segment[2] != own_id]
         self._queues.add(passing)
         self._arq.note_arrivals(passing)
         if len(passing) < len(arrived):
@@ -157,6 +158,11 @@ class Stack:
                 self._log.frames("admit", destination=destination, nats=nats, data=[segment])
         self._queues.add(admitted)
         return admitted
+
+    def _note_inflow(self, sender: str, segments: list[Segment]) -> None:
+        for _, _, destination, _, start, end in segments:
+            by_sender = self._inflow_nats.setdefault(destination, {})
+            by_sender[sender] = by_sender.get(sender, 0.0) + (end - start) / UNITS_PER_NAT
 
     def _answer(self, data: Data, segments: list[Segment]) -> list[Message]:
         own_id, slot = self._view.id, self._view.slot
@@ -190,10 +196,3 @@ class Stack:
 def _count_answers(turn: Batch, kind: str, sent_slot: int) -> int:
     answers = (m for m in turn.messages if isinstance(m, Feedback) and m.type == kind)
     return len({at for answer in answers if answer.slot == sent_slot for at in answer.positions})
-
-
-def _nats_by_destination(segments: list[Segment]) -> dict[str, float]:
-    units: dict[str, int] = {}
-    for _, _, destination, _, start, end in segments:
-        units[destination] = units.get(destination, 0) + end - start
-    return {destination: count / UNITS_PER_NAT for destination, count in units.items()}

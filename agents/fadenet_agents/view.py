@@ -22,10 +22,13 @@ class Link:
     receiver: str
     gain: float
     """The mean power gain to the receiver."""
-    weight: float
-    """The largest price differential over the destinations."""
-    destinations: Sequence[str]
-    """Those with a positive differential, the largest first: the order in which packets fill."""
+    differentials: Mapping[str, float]
+    """By destination, the positive price differentials, the largest first: packets fill so."""
+
+    @property
+    def weight(self) -> float:
+        """The largest price differential."""
+        return next(iter(self.differentials.values()), 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,8 @@ class Transmission:
     rate_nats: float
     destinations: Sequence[str] | None = None
     """The queues to send from, in order. By default, those of the link to the receiver."""
+    weight: float | None = None
+    """The w with which the receiver prices this link. By default, the link's weight."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +88,9 @@ class NodeView:
         self.gains_from: Mapping[str, float] = {}
         self.backlog_nats: Mapping[str, float] = {}
         """By destination; empty queues are left out."""
-        self.inflow_nats: Mapping[str, float] = {}
-        """By destination, what was received or admitted since the last backlog report."""
+        self.inflow_nats: Mapping[str, Mapping[str, float]] = {}
+        """What came since the last backlog report, by destination and then by sender. What the
+        node admitted stands under its own id."""
         self.acks = 0
         """How many of the last frame's packets were answered with an ACK."""
         self.naks = 0

@@ -30,7 +30,7 @@ def _optimum_on_request(network: Network) -> Optimum | None:
         _log.warning("a network that moves has no one optimum; see `fadenet optimum --at`")
         return None
     try:
-        return optimum(network, certify=False)
+        return optimum(network, certify=False, progress=True)
     except NoOptimumError as error:
         _log.warning("no optimum to compare with: %s", error)
         return None

@@ -7,6 +7,7 @@ from fadenet_agents.policies.pricing.contest import LEAST_ROUNDS, Contest
 from fadenet_agents.policies.pricing.link_table import LinkTable
 from fadenet_agents.policies.pricing.memory import Memory
 from fadenet_agents.policies.pricing.price_scale import PriceScale
+from fadenet_agents.policies.pricing.prospects import Prospects
 from fadenet_agents.policies.pricing.response import Responder
 from fadenet_agents.policies.pricing.routes import Routes
 from fadenet_agents.policy import Negotiation, Policy, PolicyChoiceError
@@ -48,15 +49,13 @@ class Pricing(Policy):
         qualities = self._link_table.of(node)
         links = self._routes.weigh(node, qualities) if self._routes else super().weigh_links(node)
         links = [link for link in links if link.receiver in qualities]
+        self._prospects = Prospects(node, links, qualities)
         if self._scale:
-            worths = [link.weight * qualities[link.receiver].goodput_nats for link in links]
-            self._scale.update(node, max(worths, default=0.0))
+            self._scale.update(node, self._prospects.best_worth)
             self.price_scale = self._scale.value or self.price_scale
         return links
 
     def negotiate(self, node: NodeView) -> Negotiation:
-        if not node.links:
+        if not self._prospects.worths:
             return None
-        contest = Contest(node, self._link_table.of(node), self._responder, self._memory)
-        yield from contest.run()
-        return contest.choice.transmission if contest.choice else None
+        return (yield from Contest(node, self._prospects, self._responder, self._memory).run())

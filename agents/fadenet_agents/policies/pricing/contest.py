@@ -1,19 +1,16 @@
 """One node's part in one frame's signalling: vote on a stored schedule, try a new one, polish."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
 from fadenet_agents.policies.pricing.hearsay import numbers
-from fadenet_agents.policies.pricing.link_table import LinkQuality
 from fadenet_agents.policies.pricing.memory import PLACES, Memory
+from fadenet_agents.policies.pricing.prospects import Prospects
 from fadenet_agents.policies.pricing.response import MOST_POWER_LEVELS, Choice, Responder
-from fadenet_agents.view import Heard, Link, NodeView, Round
+from fadenet_agents.view import Heard, NodeView, Round, Transmission
 from fadenet_protocol.messages import LARGEST
-
-MOST_RECEIVERS = 4
-LEAST_SHARE_OF_BEST = 0.05
 
 TRIAL_ROUNDS = 8
 RANKED_JOINERS = 4
@@ -42,44 +39,37 @@ class Contest:
     def __init__(
         self,
         node: NodeView,
-        qualities: Mapping[str, LinkQuality],
+        prospects: Prospects,
         responder: Responder,
         memory: Memory,
     ) -> None:
         self._node = node
         self._responder = responder
         self._memory = memory
-        self._links = {link.receiver: link for link in node.links}
-        self._worths = {
-            link.receiver: link.weight * qualities[link.receiver].goodput_nats
-            for link in node.links
-        }
-        best = sorted(self._worths, key=self._worths.__getitem__, reverse=True)[:MOST_RECEIVERS]
-        self._worth = self._worths[best[0]]
-        least = LEAST_SHARE_OF_BEST * self._worth
-        self._candidates = [self._links[name] for name in best if self._worths[name] >= least]
+        self._prospects = prospects
         self._round = 0
         self._next_free = 2
         self._rivals = 0
         self._rank = 0
         self._place = 0
         self._place_is_blank = True
-        self.choice: Choice | None = None
+        self._choice: Choice | None = None
 
-    def run(self) -> Steps:
+    def run(self) -> Generator[Round, Heard, Transmission | None]:
         yield from self._vote()
         if self._memory.is_trial_frame:
             yield from self._trial()
-        elif self._node.slot // self._node.frame_slots % 2:
+        elif self._memory.frame % 2:
             yield from self._nudge()
         yield from self._polish()
-        self._memory.store(self.choice, self._place)
+        self._memory.store(self._choice, self._place)
+        return self._transmission()
 
     def _vote(self) -> Steps:
         """Add up the neighbourhood's bids, then follow the neighbour whose best sum is largest."""
         node = self._node
-        bids = self._memory.bids({name: link.weight for name, link in self._links.items()})
-        claim = self._worth * math.exp(RANK_JITTER * node.rng.standard_normal())
+        bids = self._memory.bids(self._prospects)
+        claim = self._prospects.best_worth * math.exp(RANK_JITTER * node.rng.standard_normal())
         own = tuple([min(value, LARGEST) for value in (*bids, claim)])
         node.send({"bids": own})
         yield Round()
@@ -96,49 +86,46 @@ class Contest:
         total, chosen = max([vote, *votes])
         self._place, self._place_is_blank = int(chosen), total == 0.0
         recalled = self._memory.recall(self._place)
-        if recalled and recalled.transmission.receiver in self._links:
-            self.choice = recalled
+        if recalled and recalled.receiver in self._prospects.links:
+            self._choice = recalled
 
     def _trial(self) -> Steps:
         """Build a schedule from silence, in order of weighted goodput, and store it for later."""
-        node, voted, start = self._node, self.choice, self._round
-        self.choice = None
+        node, voted, start = self._node, self._choice, self._round
+        self._choice = None
         joins_at = self._rank
         if joins_at >= RANKED_JOINERS:
             joins_at = int(node.rng.integers(RANKED_JOINERS, TRIAL_ROUNDS))
         if joins_at == 0:
-            self.choice = self._opening()
+            self._choice = self._opening()
         for turn, draw in enumerate(node.rng.random(TRIAL_ROUNDS).tolist(), 1):
-            chance = TRIAL_REVISE_CHANCE if self.choice else TRIAL_JOIN_CHANCE
+            chance = TRIAL_REVISE_CHANCE if self._choice else TRIAL_JOIN_CHANCE
             if turn == joins_at or (turn > joins_at and draw < chance):
                 yield from self._respond(start + turn, RISE_LEVELS, MOST_POWER_LEVELS)
-        tried, end = self.choice, start + TRIAL_ROUNDS + 1
+        tried, end = self._choice, start + TRIAL_ROUNDS + 1
         if tried:
-            link = self._links[tried.transmission.receiver]
-            heard = yield self._wait_for(end, [link], prices=False)
-            tried = self._responder.measure(link, heard, tried)
+            heard = yield self._wait_for(end, [tried.receiver], prices=False)
+            tried = self._responder.measure(self._prospects, heard, tried)
         elif voted:  # Its pilot must stay off the air until the trial is over.
             yield self._wait_for(end, [], prices=False)
         self._memory.store_trial(tried)
-        self.choice = tried if self._place_is_blank else voted
+        self._choice = tried if self._place_is_blank else voted
         self._next_free = end
 
     def _opening(self) -> Choice | None:
         """The first to join varies its receiver and power, so that trials differ."""
-        rng = self._node.rng
-        link = max(
-            self._candidates,
-            key=lambda link: (
-                self._worths[link.receiver] * math.exp(RECEIVER_JITTER * rng.standard_normal())
-            ),
+        rng, worths = self._node.rng, self._prospects.worths
+        receiver = max(
+            worths,
+            key=lambda name: worths[name] * math.exp(RECEIVER_JITTER * rng.standard_normal()),
         )
-        cost_of_full_power = MOST_OPENING_PRICE * rng.random() * self._worths[link.receiver]
-        return self._responder.alone(link, cost_of_full_power / self._node.radio.max_power_w)
+        price = MOST_OPENING_PRICE * rng.random() * worths[receiver] / self._node.radio.max_power_w
+        return self._responder.alone(self._prospects, receiver, price)
 
     def _nudge(self) -> Steps:
         """One small step of all senders at once; over many frames these tune a schedule."""
         self._next_free = self._round + 1
-        if self.choice or self._node.rng.random() < NUDGE_JOIN_CHANCE:
+        if self._choice or self._node.rng.random() < NUDGE_JOIN_CHANCE:
             yield from self._respond(self._next_free, 1, 1)
 
     def _polish(self) -> Steps:
@@ -147,20 +134,26 @@ class Contest:
         rounds = min(self._rivals - CROWD, MOST_CROWD_ROUNDS, self._node.max_rounds - start)
         for turn, draw in enumerate(self._node.rng.random(max(rounds, 0)).tolist(), 1):
             may_join = turn <= rounds - CLOSED_ROUNDS
-            if draw < (CROWD_REVISE_CHANCE if self.choice else CROWD_JOIN_CHANCE * may_join):
+            if draw < (CROWD_REVISE_CHANCE if self._choice else CROWD_JOIN_CHANCE * may_join):
                 yield from self._respond(start + turn, RISE_LEVELS, MOST_POWER_LEVELS)
 
     def _respond(self, round_number: int, rise: int, fall: int) -> Steps:
-        links = self._candidates
-        if self.choice and (current := self._links[self.choice.transmission.receiver]) not in links:
-            links = [*links, current]
-        heard = yield self._wait_for(round_number, links, prices=True)
-        self.choice = self._responder.respond(links, heard, self.choice, rise, fall)
+        receivers = list(self._prospects.worths)
+        if self._choice and self._choice.receiver not in receivers:
+            receivers.append(self._choice.receiver)
+        heard = yield self._wait_for(round_number, receivers, prices=True)
+        self._choice = self._responder.respond(self._prospects, heard, self._choice, rise, fall)
 
-    def _wait_for(self, round_number: int, links: Sequence[Link], prices: bool) -> Round:
+    def _wait_for(self, round_number: int, ask: Sequence[str], prices: bool) -> Round:
         skip, self._round = round_number - self._round - 1, round_number
-        pilot = self.choice.transmission if self.choice else None
-        return Round(pilot, [link.receiver for link in links], prices, skip)
+        return Round(self._transmission(), ask, prices, skip)
+
+    def _transmission(self) -> Transmission | None:
+        if (choice := self._choice) is None:
+            return None
+        weight = self._prospects.weights(choice.receiver)[choice.rate_nats]
+        power_w = self._responder.power_w(choice)
+        return Transmission(choice.receiver, power_w, choice.rate_nats, weight=weight)
 
     def _from_each_neighbour(self, key: str, count: int) -> list[tuple[float, ...]]:
         """This frame's notes under the key: one from each sender, however often it came."""

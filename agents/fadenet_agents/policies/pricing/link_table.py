@@ -13,6 +13,9 @@ USELESS_SUCCESS = 1e-9
 class LinkQuality(NamedTuple):
     goodput_nats: float
     rate_nats: float
+    """The best rate, which gives that goodput."""
+    goodputs_nats: list[float]
+    """At each of the radio's rates."""
 
 
 class LinkTable:
@@ -24,15 +27,17 @@ class LinkTable:
         self._qualities: dict[str, LinkQuality] = {}
 
     def of(self, node: NodeView) -> Mapping[str, LinkQuality]:
-        """By neighbour, at the link's best rate. Links that carry next to nothing are left out."""
+        """By neighbour. Links that carry next to nothing are left out."""
         if node.gains is not self._gains:
             self._gains = node.gains
             gains = np.array(list(node.gains.values()))
             goodputs = self._rates_nats * np.exp(-self._needed_gain / gains[:, None])
-            best = goodputs.max(axis=1).tolist(), self._rates_nats[goodputs.argmax(axis=1)].tolist()
+            best_rates = self._rates_nats[goodputs.argmax(axis=1)].tolist()
             self._qualities = {
-                neighbour: LinkQuality(goodput, rate)
-                for neighbour, goodput, rate in zip(node.gains, *best, strict=True)
-                if goodput > USELESS_SUCCESS * rate
+                neighbour: LinkQuality(max(row), rate, row)
+                for neighbour, row, rate in zip(
+                    node.gains, goodputs.tolist(), best_rates, strict=True
+                )
+                if max(row) > USELESS_SUCCESS * rate
             }
         return self._qualities

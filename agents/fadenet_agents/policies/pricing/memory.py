@@ -1,52 +1,72 @@
-"""A node's own part in recent schedules. All nodes number the places alike, by the slot clock."""
+"""A node's own part in earlier schedules. All nodes number the places alike, by the slot clock."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
+from fadenet_agents.policies.pricing.prospects import Prospects
 from fadenet_agents.policies.pricing.response import Choice
 from fadenet_agents.view import NodeView
 
-RECENT_PLACES = 20
-TRIAL_PLACES = 8
-PLACES = RECENT_PLACES + TRIAL_PLACES
-TRIAL_EVERY_FRAMES = 4
-TRUST_IN_ACKS_PER_PACKET = 0.4 / 32
+TRUST_IN_ACKS_PER_PACKET = 0.011
 MOST_TRUST_IN_ACKS = 0.8
 
 
+class Ring(NamedTuple):
+    """Places that are written in turn, one in every so many frames."""
+
+    first: int
+    size: int
+    every_frames: int
+
+    def places(self, frame: int) -> list[int]:
+        """The place that this frame writes, if any."""
+        turn, rest = divmod(frame, self.every_frames)
+        return [] if rest else [self.first + turn % self.size]
+
+
+RECENT = Ring(first=0, size=10, every_frames=1)
+OLDER = Ring(first=10, size=14, every_frames=5)
+TRIALS = Ring(first=24, size=8, every_frames=4)
+RINGS = RECENT, OLDER, TRIALS
+PLACES = sum(ring.size for ring in RINGS)
+_SPAN_FRAMES = max(ring.size * ring.every_frames for ring in RINGS)
+
+
 class Memory:
-    """A schedule that is used again is stored again, so the useful ones are never forgotten."""
+    """A schedule that is used again is stored again, so the useful ones are not forgotten."""
 
     def __init__(self) -> None:
+        self.frame = -1
         self._places: list[Choice | None] = [None] * PLACES
-        self._frame = -1
         self._awaiting_acks: list[int] = []
 
     @property
     def is_trial_frame(self) -> bool:
-        return self._frame % TRIAL_EVERY_FRAMES == 0
+        return bool(TRIALS.places(self.frame))
 
     def begin_frame(self, node: NodeView) -> None:
         """Learn from the last frame's ACKs and NAKs what its schedule was really worth."""
         answered = node.acks + node.naks
         if self._awaiting_acks and answered and (used := self._places[self._awaiting_acks[0]]):
-            seen_nats = used.transmission.rate_nats * node.acks / answered
+            error_nats = used.rate_nats * node.acks / answered - used.goodput_nats
             trust = min(TRUST_IN_ACKS_PER_PACKET * answered, MOST_TRUST_IN_ACKS)
-            goodput_nats = used.goodput_nats + trust * (seen_nats - used.goodput_nats)
+            corrected = used._replace(goodput_nats=used.goodput_nats + trust * error_nats)
             for place in self._awaiting_acks:
-                self._places[place] = used._replace(goodput_nats=goodput_nats)
+                self._places[place] = corrected
         self._awaiting_acks = []
-        previous, self._frame = self._frame, node.slot // node.frame_slots
-        # What others store for a frame must meet silence here, if this node had no part in it.
-        oldest = self._frame - RECENT_PLACES * TRIAL_EVERY_FRAMES
-        for frame in range(max(previous + 1, oldest), self._frame + 1):
-            self._places[frame % RECENT_PLACES] = None
-            if frame % TRIAL_EVERY_FRAMES == 0:
-                self._places[_trial_place(frame)] = None
+        previous, self.frame = self.frame, node.slot // node.frame_slots
+        # What others store for a frame must meet silence here, if this node has no part in it.
+        for frame in range(max(previous + 1, self.frame - _SPAN_FRAMES), self.frame + 1):
+            for ring in RINGS:
+                for place in ring.places(frame):
+                    self._places[place] = None
 
-    def bids(self, weights: Mapping[str, float]) -> list[float]:
+    def bids(self, prospects: Prospects) -> list[float]:
         """This node's weighted goodput in each stored schedule, under the present weights."""
+        links, weights = prospects.links, prospects.weights
         return [
-            weights.get(choice[0].receiver, 0.0) * choice[2] if choice else 0.0
+            weights(choice.receiver)[choice.rate_nats] * choice.goodput_nats
+            if choice and choice.receiver in links
+            else 0.0
             for choice in self._places
         ]
 
@@ -54,15 +74,13 @@ class Memory:
         return self._places[place]
 
     def store_trial(self, choice: Choice | None) -> None:
-        self._places[_trial_place(self._frame)] = choice
+        for place in TRIALS.places(self.frame):
+            self._places[place] = choice
 
     def store(self, choice: Choice | None, recalled_from: int) -> None:
-        """Store this frame's part. Its ACKs also correct the place that it was taken from."""
-        place = self._frame % RECENT_PLACES
-        unchanged = choice is self._places[recalled_from]
-        self._places[place] = choice
-        self._awaiting_acks = [place, recalled_from] if unchanged else [place]
-
-
-def _trial_place(frame: int) -> int:
-    return RECENT_PLACES + frame // TRIAL_EVERY_FRAMES % TRIAL_PLACES
+        """Store this frame's part. If it is unchanged, its ACKs also correct the original."""
+        self._awaiting_acks = [*RECENT.places(self.frame), *OLDER.places(self.frame)]
+        if choice is self._places[recalled_from]:
+            self._awaiting_acks.append(recalled_from)
+        for place in self._awaiting_acks:
+            self._places[place] = choice

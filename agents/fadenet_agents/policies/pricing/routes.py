@@ -1,19 +1,23 @@
 """Queue prices as sums of tolls: λ = min over neighbours of (their λ + toll / goodput)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from fadenet_agents.policies.pricing.hearsay import numbers
 from fadenet_agents.policies.pricing.link_table import LinkQuality
 from fadenet_agents.policies.pricing.tolls import IDLE_MARKUP, LEVEL_RANGE, Toll
+from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
 from fadenet_protocol.messages import LARGEST
 
 FIRST_TOLL_PER_WEIGHT = 1.7
 LOWEST_INELASTIC_TOLL_PER_WEIGHT = 0.01
-FULL_WEIGHT_FRAMES = 1.3
-"""A queue with less than this many frames' worth of packets counts for less."""
+HOP_MARKUP = 0.05
+RETURN_MARKUP = 0.25
+"""A neighbour's price is marked up, and more so if data has just come from there. Without that,
+data swings to and fro between close nodes whenever their tolls change a little."""
+RETURN_FADING = 0.03
 ROUTE_LIFETIME_FRAMES = 8
 """A route is given up when it has brought no news of its destination for so long."""
 NEAR_REACH = 2
@@ -44,6 +48,7 @@ class Route:
         self._news_slot = -1.0
         self._quiet_frames = ROUTE_LIFETIME_FRAMES
         self._search_frames = 0
+        self._markups: dict[str, float] = {}
 
     @property
     def advert(self) -> tuple[float, ...]:
@@ -55,12 +60,14 @@ class Route:
         ambient, news_slot, self.reach = _survey(node, destination, self.key, self.price)
         self._quiet_frames = 0 if news_slot > self._news_slot else self._quiet_frames + 1
         self._news_slot = max(news_slot, self._news_slot)
+        inflow_nats = node.inflow_nats.get(destination, {})
+        self._remember_senders(inflow_nats)
         # Without fresh news, prices in a cut-off part would count up for ever, in a loop.
         offers = self.offers(node, links) if self._quiet_frames < ROUTE_LIFETIME_FRAMES else []
         if offers:
-            inflow_nats = node.inflow_nats.get(destination, 0.0)
-            self.toll.follow_hop(*links[self.cheapest(offers)[1]])
-            self.toll.update(backlog_nats, inflow_nats, self.is_source, ambient)
+            hop = links[self.cheapest(offers)[1]]
+            self.toll.follow_hop(hop.goodput_nats, hop.rate_nats)
+            self.toll.update(backlog_nats, sum(inflow_nats.values()), self.is_source, ambient)
             self.price, self._search_frames = min(self.cheapest(offers)[0], LARGEST), 0
         else:
             self.price, self._search_frames = None, self._search_frames + 1
@@ -71,10 +78,10 @@ class Route:
     def offers(
         self, node: NodeView, links: Mapping[str, LinkQuality]
     ) -> list[tuple[str, float, float]]:
-        """(neighbour, its price, the goodput to it) for each neighbour that has a way on."""
-        destination = self.destination
+        """(neighbour, its marked-up price, the goodput to it) for each that has a way on."""
+        destination, markups = self.destination, self._markups
         return [
-            (neighbour, price, links[neighbour][0])
+            (neighbour, price * markups.get(neighbour, 1.0 + HOP_MARKUP), links[neighbour][0])
             for neighbour, report in node.reports.items()
             if (price := 0.0 if neighbour == destination else report.price.get(destination))
             is not None
@@ -84,6 +91,12 @@ class Route:
     def cheapest(self, offers: list[tuple[str, float, float]]) -> tuple[float, str]:
         toll = self.toll.value
         return min([(price + toll / goodput, neighbour) for neighbour, price, goodput in offers])
+
+    def _remember_senders(self, senders: Iterable[str]) -> None:
+        plain = 1.0 + HOP_MARKUP
+        faded = {name: m - RETURN_FADING * (m - plain) for name, m in self._markups.items()}
+        self._markups = {name: markup for name, markup in faded.items() if markup > plain + 0.002}
+        self._markups |= dict.fromkeys(senders, plain + RETURN_MARKUP)
 
 
 class Routes:
@@ -113,8 +126,8 @@ class Routes:
         return {route.destination: route.price for route in routes if route.price is not None}
 
     def weigh(self, node: NodeView, links: Mapping[str, LinkQuality]) -> list[Link]:
-        """Backpressure on the neighbours' newest prices, for the data that is really there."""
-        differentials: dict[str, list[tuple[float, str]]] = {}
+        """Backpressure on the neighbours' newest prices."""
+        differentials: Differentials = {}
         for destination in node.backlog_nats:
             route = self._by_key.get(_KEY_PREFIX + destination)
             if route and route.price is not None and (offers := route.offers(node, links)):
@@ -123,20 +136,7 @@ class Routes:
                     if price < own_price:
                         found = differentials.setdefault(neighbour, [])
                         found.append((own_price - price, destination))
-        weighed = []
-        for neighbour, found in differentials.items():
-            found.sort(reverse=True)
-            full_nats = FULL_WEIGHT_FRAMES * node.frame_slots * links[neighbour].rate_nats
-            weight, room = 0.0, 1.0
-            for differential, destination in found:
-                share = min(node.backlog_nats[destination] / full_nats, room)
-                weight, room = weight + share * differential, room - share
-            destinations = [destination for _, destination in found]
-            weighed.append(
-                Link(neighbour, node.gains[neighbour], min(weight, LARGEST), destinations)
-            )
-        weighed.sort(key=lambda link: (-link.weight, link.receiver))
-        return weighed
+        return heaviest_first(differentials, node.gains)
 
     def _adopt(self, node: NodeView) -> None:
         mentioned = {key for report in node.reports.values() for key in report.extra}

@@ -1,0 +1,71 @@
+"""Seeded random scenarios for the benchmarks."""
+
+import math
+
+import numpy as np
+
+from fadenet.theory import optimum
+
+LEAST_OPTIMAL_NATS = 0.02
+REFERENCE_LOSS_DB = 40.0
+
+
+def zero_db_range_m(max_power_dbm: float, noise_dbm: float, exponent: float) -> float:
+    return 10 ** ((max_power_dbm - noise_dbm - REFERENCE_LOSS_DB) / (10 * exponent))
+
+
+def random_layout(number: int) -> tuple[dict, list[float]]:
+    """5 to 8 nodes in a square 1.5 to 3 times the 0 dB range, with 2 or 3 flows and 1 to 5 rates.
+
+    Gives the scenario and its optimal rates. A draw is repeated if the optimum gives some flow
+    under 0.02 nats a slot: such a flow has no path, or too few packets in a run to measure.
+    """
+    rng = np.random.Generator(np.random.PCG64(number))
+    while True:
+        tables = _draw(rng)
+        optimal = list(optimum(tables, certify=False).goodputs_nats_per_slot)
+        if min(optimal) >= LEAST_OPTIMAL_NATS:
+            return tables, optimal
+
+
+def _draw(rng: np.random.Generator) -> dict:
+    nodes = int(rng.integers(5, 9))
+    max_power_dbm = float(rng.choice([0, 10, 20, 30]))
+    noise_dbm = float(rng.choice([-100, -90, -80]))
+    exponent = float(rng.choice([3.0, 3.5, 4.0]))
+    side_m = rng.uniform(1.5, 3.0) * zero_db_range_m(max_power_dbm, noise_dbm, exponent)
+    rates = rng.choice([0.4, 0.8, 1.2, 1.6, 2.0], rng.integers(1, 6), replace=False)
+    pairs = [(a, b) for a in range(nodes) for b in range(nodes) if a != b]
+    flows = [pairs[at] for at in rng.choice(len(pairs), rng.integers(2, 4), replace=False)]
+    return {
+        "radio": {
+            "max_power_dbm": max_power_dbm,
+            "min_power_dbm": max_power_dbm - 40,
+            "noise_dbm": noise_dbm,
+            "rates_nats": sorted(rates.tolist()),
+        },
+        "channel": {"reference_loss_db": REFERENCE_LOSS_DB, "exponent": exponent},
+        "nodes": _inline(rng.uniform(0, side_m, (nodes, 2))),
+        "flows": [{"source": str(a), "destination": str(b)} for a, b in flows],
+    }
+
+
+def even_density(nodes: int) -> dict:
+    """A jittered grid at 0.7 of the 0 dB range, with a flow of two to four hops per five nodes."""
+    rng = np.random.Generator(np.random.PCG64(nodes))
+    columns = math.ceil(math.sqrt(nodes))
+    cells = np.array([divmod(number, columns) for number in range(nodes)])
+    flows = []
+    for source in rng.choice(nodes, nodes // 5, replace=False):
+        steps = np.abs(cells - cells[source]).sum(axis=1)
+        destination = rng.choice(np.flatnonzero((steps >= 2) & (steps <= 4)))
+        flows.append({"source": str(source), "destination": str(destination)})
+    spacing_m = 0.7 * zero_db_range_m(20, -90, 3.5)
+    return {
+        "nodes": _inline((cells + rng.uniform(-0.2, 0.2, cells.shape)) * spacing_m),
+        "flows": flows,
+    }
+
+
+def _inline(positions_m: np.ndarray) -> list[dict]:
+    return [{"id": str(n), "position_m": xy} for n, xy in enumerate(positions_m.tolist())]
