@@ -12,7 +12,7 @@ from fadenet.scenario.network import Network
 from fadenet.topology.base import Floats
 
 _GAIN_SAMPLES = 8
-_WEAKEST_LINK_LENGTH = 4.0
+_WEAKEST_LINK_LENGTH = 2.5
 _RELAXATIONS = 60
 
 
@@ -51,8 +51,6 @@ class Places(Detail):
 
 def layout_by_gain(gains: Floats) -> Floats:
     """Points of shape (N, 2) that put strongly linked nodes near each other."""
-    if len(gains) < 2:
-        return np.zeros((len(gains), 2))
     wanted = _wanted_distances(gains)
     weights = np.divide(1.0, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)
     points = _classical_scaling(wanted)

@@ -23,6 +23,8 @@ from fadenet_protocol.journal import last_line
 MOST_BINS = 200
 MOST_STEPS_STATIC = 40
 MOST_STEPS_MOVING = 100
+STEPS_IN_A_SHORT_RUN = 20
+FRAMES_PER_STEP = 6
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,10 @@ class Study:
         self.mishaps = mishaps_of(files, self.slots)
         self.nodes: dict[str, NodeFacts] = {}
 
-        most_steps = MOST_STEPS_STATIC if network.is_static else MOST_STEPS_MOVING
-        steps = Bins(self.slots, self.scenario.frame_slots, most_steps)
+        steps = _slider_steps(self.slots, network)
         self._bins = Bins(self.slots, self.scenario.frame_slots, MOST_BINS)
         traffic = Traffic(files, self._bins, steps)
-        self._flow_plots = [
+        self._flow_plots: list[dict[str, Any]] = [
             asdict(answer) | {"delivered": flow.goodput, "waited": flow.nat_slots_waited}
             for answer, flow in zip(self.answer.flows, traffic.flows, strict=True)
         ]
@@ -117,6 +118,14 @@ class Study:
         flows = self.summary["flows"]
         ends = (end for end in ("source", "destination") if any(f[end] == node for f in flows))
         return ", ".join(ends)
+
+
+def _slider_steps(slots: int, network: Network) -> Bins:
+    """A step spans several frames where it can, since a node uses only one link in each."""
+    frame_slots = network.scenario.frame_slots
+    most = MOST_STEPS_STATIC if network.is_static else MOST_STEPS_MOVING
+    wanted = max(slots // (FRAMES_PER_STEP * frame_slots), STEPS_IN_A_SHORT_RUN)
+    return Bins(slots, frame_slots, min(wanted, most))
 
 
 def _network_of(files: RunFiles) -> Network:

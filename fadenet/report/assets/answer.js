@@ -27,7 +27,6 @@ function barTraces(run) {
 
 function showAnswer() {
   const plot = document.getElementById("goodput-bars");
-  if (!report.flows.length) return showEmpty(plot, "There are no flows.");
   const traces = report.runs.flatMap(barTraces);
   const outline = traces.find((trace) => trace.legendgroup === "optimum");
   if (outline) outline.showlegend = true;

@@ -28,6 +28,8 @@ const plain = (text) => text.replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(
 
 /** Long ids, such as MAC addresses, often differ only at the end. */
 function label(text, longest = LONGEST_LABEL) {
+  const ends = text.split(" → ");
+  if (ends.length === 2) return ends.map((end) => label(end, Math.ceil(longest / 2))).join(" → ");
   const letters = [...text];
   if (letters.length <= longest) return plain(text);
   const head = Math.floor(longest / 3);
@@ -35,7 +37,7 @@ function label(text, longest = LONGEST_LABEL) {
 }
 
 const whole = (number) => number.toLocaleString("en-US");
-const figure = (number) => number.toPrecision(3);
+const figure = (number) => (number ? number.toPrecision(3) : "0");
 const largest = (values) => values.reduce((a, b) => (b !== null && b > a ? b : a), -Infinity);
 const smallest = (values) => values.reduce((a, b) => (b !== null && b < a ? b : a), Infinity);
 
@@ -76,7 +78,8 @@ function setColumns(grid, single) {
 function axis(settings) {
   const grey = themed("line");
   return {
-    gridcolor: grey, zerolinecolor: grey, automargin: true, exponentformat: "power", minexponent: 5,
+    gridcolor: grey, zerolinecolor: grey, automargin: true, separatethousands: true,
+    exponentformat: "power", minexponent: 5,
     ...settings,
   };
 }

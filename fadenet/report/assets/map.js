@@ -3,6 +3,7 @@
 
 const MOST_NODE_LABELS = 64;
 const LINK_WIDTHS = 8;
+const TRICKLE_SHARE = 0.03;
 const ARROW_PLACE = 0.6;
 const QUIET = "#a3adbd";
 
@@ -16,6 +17,12 @@ function boundsOf(run) {
   return { x, y, extent };
 }
 
+/** The width in pixels: 0 for nothing, and a half for a trickle. */
+function gradeOf(share) {
+  if (share > 0 && share < TRICKLE_SHARE) return 0.5;
+  return Math.min(Math.ceil(LINK_WIDTHS * share), LINK_WIDTHS);
+}
+
 /** Each link keeps to its right, so that the two directions of a pair lie side by side. */
 function placedLink(run, points, [sender, receiver, rate, flow], busiest) {
   const [[x0, y0], [x1, y1]] = [points[sender], points[receiver]];
@@ -26,12 +33,12 @@ function placedLink(run, points, [sender, receiver, rate, flow], busiest) {
     x: [x0 + dx, x1 + dx], y: [y0 + dy, y1 + dy], degrees: (heading * 180) / Math.PI, rate,
     name: `${run.nodes[sender].id} → ${run.nodes[receiver].id}`, flow: run.flows[flow],
     colour: run.flows[flow]?.colour ?? QUIET,
-    grade: Math.min(Math.ceil((LINK_WIDTHS * rate) / busiest), LINK_WIDTHS),
+    grade: gradeOf(rate / busiest),
   };
 }
 
-const linkWidth = (grade) => Math.max(grade - 0.2, 0.8);
-const linkOpacity = (grade) => Math.min(0.2 + 0.22 * grade, 0.9);
+const linkWidth = (grade) => Math.max(grade, 1);
+const linkOpacity = (grade) => (grade < 1 ? 0.2 : Math.min(0.35 + 0.18 * grade, 0.9));
 
 /** A trace has one width and colour, so links that look alike share one. */
 function linkTraces(links) {
@@ -61,7 +68,7 @@ function arrowTrace(links) {
     hovertext: links.map((link) => `link ${plain(link.name)}<br>${carried(link)}`),
     marker: {
       symbol: "triangle-up", angle: links.map((link) => link.degrees), line: { width: 0 },
-      size: links.map((link) => 5 + 1.7 * linkWidth(link.grade)),
+      size: links.map((link) => 4.5 + 1.8 * link.grade),
       color: links.map((link) => link.colour),
       opacity: links.map((link) => linkOpacity(link.grade) + 0.1),
     },
@@ -75,7 +82,7 @@ function nodeLook(run, { id }, down) {
   const size = run.nodes.length > MOST_NODE_LABELS ? 6 : run.nodes.length > 20 ? 8 : 12;
   const look = { symbol: "circle", size, colour: "#6b7688", isEnd: ends.length > 0 };
   if (look.isEnd) {
-    look.symbol = !received.length ? "square" : sent.length ? "star-square" : "diamond";
+    look.symbol = !received.length ? "square" : sent.length ? "star" : "diamond";
     look.size = size + 6;
     look.colour = ends.length > 1 ? themed("ink") : ends[0].colour;
   }
@@ -93,7 +100,7 @@ function nodeTrace(run, points, down) {
   });
   return {
     x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "markers+text", text,
-    textposition: "top center", cliponaxis: false, showlegend: false,
+    textposition: "top right", cliponaxis: false, showlegend: false,
     textfont: { color: themed("ink"), size: looks.map((look) => (look.isEnd || run.nodes.length <= 20 ? 13 : 10)) },
     hoverinfo: "text", hovertext: looks.map((look) => look.hover),
     customdata: run.nodes.map((node) => [node.id]),

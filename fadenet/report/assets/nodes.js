@@ -24,9 +24,9 @@ function nodeTopics(id, runs) {
       ]),
     },
     { title: "Backlog", unit: `nats, ${queues}`, lines: byQueue("backlog") },
-    { title: "Price", unit: `λ, ${queues}`, mayBeLog: true, lines: byQueue("price") },
+    { title: "Queue price", unit: `λ, ${queues}`, mayBeLog: true, lines: byQueue("price") },
     {
-      title: "Power", unit: "dBm while sending", fromZero: false,
+      title: "Power", unit: "dBm while sending", inDecibels: true,
       lines: from("sending", (run, node) => lone(powerDbm(run, node))),
     },
     {
@@ -54,7 +54,7 @@ function fillNode(section, id) {
   const runs = report.runs.filter((run) => run.nodeIndex.has(id));
   for (const topic of nodeTopics(id, runs)) {
     if (runs.some((run) => linesOf(topic, run).length)) {
-      addTopic(grid, { ...topic, whyEmpty: () => "None in this run." }, runs, NODE_PLOT_HEIGHT);
+      addTopic(grid, { ...topic, whyEmpty: "None in this run." }, runs, NODE_PLOT_HEIGHT);
     }
   }
   if (!grid.children.length) grid.append(element("div", "empty wide", "The run shows no traffic or queues at this node."));

@@ -5,6 +5,7 @@ const MOST_LINES = 10;
 const MOST_FAULT_LABELS = 6;
 const MOST_SHADES = 100;
 const LOG_SCALE_RATIO = 1000;
+const MARGIN_DB = 2;
 const HEAT = [[0, "#f1f5fb"], [0.3, "#9cc3ee"], [0.65, "#2f74d0"], [1, "#12224e"]];
 const smoothing = document.getElementById("smoothing");
 
@@ -32,7 +33,8 @@ function ratio(run, sums, counts) {
 }
 
 function powerDbm(run, node) {
-  return ratio(run, node.energy, node.sending).map((w) => (w ? 10 * Math.log10(w) + 30 : null));
+  const dbm = (w) => Number((10 * Math.log10(w) + 30).toFixed(2));
+  return ratio(run, node.energy, node.sending).map((w) => (w ? dbm(w) : null));
 }
 
 /** The spans in which any fault holds. Gaps too small to see are closed. */
@@ -58,7 +60,10 @@ function faultMarks(run) {
     const line = { width: 1, dash: "dot", color: themed("muted") };
     shapes.push({ ...tall, type: "line", x0: run.measuredFrom, x1: run.measuredFrom, line });
   }
-  const annotations = (areLabelled ? run.mishaps : []).map(({ kind, start, text }, place, all) => ({
+  const isFirstOfKind = (one, place, all) =>
+    place === all.findIndex(({ kind, start }) => kind === one.kind && start === one.start);
+  const labelled = areLabelled ? run.mishaps.filter(isFirstOfKind) : [];
+  const annotations = labelled.map(({ kind, start, text }, place, all) => ({
     x: start, y: 1, yref: "paper", xanchor: "left", yanchor: "top", showarrow: false,
     yshift: -13 * all.slice(0, place).filter((one) => start - one.start < run.slots / 8).length,
     text: kind, hovertext: plain(text), font: { size: 11, color: themed("bad") },
@@ -67,23 +72,25 @@ function faultMarks(run) {
 }
 
 /** One scale for plots that stand side by side: logarithmic if lines differ by orders of size. */
-function scaleOf(lines, { fromZero = true, mayBeLog = false }) {
+function scaleOf(lines, { inDecibels = false, mayBeLog = false }) {
   const values = lines.flatMap((line) => [...line.values, line.aim ?? null]);
   const [low, high] = [smallest(values), largest(values)];
   const peaks = lines.map((line) => largest(line.values)).filter((peak) => peak > 0);
   if (mayBeLog && low >= 0 && high > LOG_SCALE_RATIO * smallest(peaks)) {
     return { type: "log", range: [Math.log10(smallest(peaks)) - 1, Math.log10(high) + 0.3] };
   }
-  const bottom = fromZero ? Math.min(low, 0) : low;
-  const room = 0.08 * (high - bottom) || 1;
+  if (inDecibels) return { type: "linear", range: [low - MARGIN_DB, high + MARGIN_DB] };
+  const bottom = Math.min(low, 0);
+  const room = 0.12 * (high - bottom) || 1;
   return { type: "linear", range: [bottom - (bottom ? room : room / 8), high + room] };
 }
 
-function lineTraces(line) {
+function lineTraces(line, number) {
+  const legendgroup = `line ${number}`; // Plotly uses it as an object's key, so no id will do.
   const x = middles(line.run);
   const isAlone = (bin) => (line.values[bin - 1] ?? line.values[bin + 1] ?? null) === null;
   const traces = [{
-    x, y: line.values, name: label(line.name), legendgroup: line.colour, mode: "lines+markers",
+    x, y: line.values, name: label(line.name), legendgroup, mode: "lines+markers",
     line: { color: line.colour, width: 1.8 },
     marker: { size: x.map((_, bin) => (isAlone(bin) ? 4 : 0)), opacity: 1, line: { width: 0 } },
     hovertemplate: `${plain(line.name)}<br>slot %{x:,.0f}: %{y:.4~g}<extra></extra>`,
@@ -92,7 +99,7 @@ function lineTraces(line) {
     traces.push({
       x: [0, line.run.slots], y: [line.aim, line.aim], mode: "lines", hoverinfo: "skip",
       line: { color: line.colour, width: 1.2, dash: "dash" },
-      legendgroup: line.colour, showlegend: false,
+      legendgroup, showlegend: false,
     });
   }
   return traces;
@@ -101,9 +108,11 @@ function lineTraces(line) {
 function heatTrace(run, lines, scale) {
   const isLog = scale.type === "log";
   const shade = (value) => (!isLog ? value : value > 0 ? Math.log10(value) : null);
+  const isNeverNegative = !isLog && lines.every((line) => smallest(line.values) >= 0);
   return {
     type: "heatmap", x: run.edges, z: lines.map((line) => line.values.map(shade)),
-    zmin: scale.range[0], zmax: scale.range[1], colorscale: HEAT, hoverongaps: false,
+    zmin: isNeverNegative ? Math.max(scale.range[0], 0) : scale.range[0], zmax: scale.range[1],
+    colorscale: HEAT, hoverongaps: false,
     colorbar: {
       thickness: 10, outlinewidth: 0, exponentformat: "power", minexponent: 5,
       ...(isLog && { tickprefix: "1e", tickformat: "d", dtick: 1 }),
@@ -119,7 +128,10 @@ function drawLines(plot, run, lines, scale, height) {
   const slots = largest(lines.map((line) => line.run.slots));
   const layout = {
     height, ...(run && faultMarks(run)),
-    xaxis: axis({ range: [0, slots], title: { text: "slot", standoff: 4 }, tickformat: ",d", showgrid: false, ticks: "outside", tickcolor: themed("line") }),
+    xaxis: axis({
+      range: [0, slots], title: { text: "slot", standoff: 4 }, tickformat: ",d",
+      showgrid: false, ticks: "outside", tickcolor: themed("line"),
+    }),
   };
   if (run && lines.length > MOST_LINES) {
     const ticks = namedTicks(lines.map((line) => line.name), Math.floor(height / 18));
@@ -135,7 +147,7 @@ const linesOf = (topic, run) => topic.lines(run).map((line) => ({ run, ...line }
 
 /**
  * Adds a panel for each run, all on one scale. A topic has a `title`, a `unit`, `lines(run)`, and
- * the text to show if there are none, `whyEmpty(run)`.
+ * the text to show if there are none, `whyEmpty`.
  */
 function addTopic(grid, topic, runs, height) {
   if (isComparison) grid.append(element("h3", "", topic.title, " ", element("small", "", topic.unit)));
@@ -146,7 +158,7 @@ function addTopic(grid, topic, runs, height) {
     const scale = scaleOf(lines.flat(), topic);
     runs.forEach((run, place) => {
       const [plot, own] = [plots[place], lines[place]];
-      if (!own.length) return showEmpty(plot, run.slots ? topic.whyEmpty(run) : "No slot was run.");
+      if (!own.length) return showEmpty(plot, run.slots ? topic.whyEmpty : "No slot was run.");
       const tall = own.length > MOST_LINES ? Math.min(Math.max(height, 8 * own.length), 420) : height;
       plot.style.height = `${tall}px`;
       drawSoon(plot, () => drawLines(plot, run, own, scale, tall));

@@ -9,38 +9,39 @@ const byFlow = (key, values) => (run) => run.flows.filter((flow) => flow[key])
 const byNode = (key, values) => (run) => run.nodes
   .map((node, index) => node[key] && { name: node.id, colour: runColour(index), values: values(run, node) })
   .filter(Boolean);
-const unlessNoFlows = (reason) => (run) => (run.flows.length ? reason : "There are no flows.");
+
+const hasOptimum = report.runs.some((run) => run.flows.length <= MOST_LINES && run.flows[0].optimum !== null);
 
 const TIMELINES = [
   {
-    title: "Goodput", unit: "nats/slot, by flow; dashed: the optimum, if known",
+    title: "Goodput", unit: `nats/slot, by flow${hasOptimum ? "; dashed: the optimum" : ""}`,
     lines: byFlow("delivered", (run, flow) => ({ values: smooth(run, flow.delivered), aim: flow.optimum })),
-    whyEmpty: unlessNoFlows("Nothing was recorded."),
+    whyEmpty: "Nothing was recorded.",
   },
   {
     title: "Admitted rate", unit: "nats/slot, by flow",
     lines: byFlow("admissions", (run, flow) => ({ values: smooth(run, flow.admissions) })),
-    whyEmpty: unlessNoFlows(NOT_LOGGED),
+    whyEmpty: NOT_LOGGED,
   },
   {
     title: "Delay", unit: "slots from admission to delivery, by flow",
     lines: byFlow("delivered", (run, flow) => ({ values: ratio(run, flow.waited, flow.delivered) })),
-    whyEmpty: unlessNoFlows("Nothing was delivered."),
+    whyEmpty: "Nothing was delivered.",
   },
   {
-    title: "Price at the source", unit: "λ, by flow", mayBeLog: true,
+    title: "Queue price at the source", unit: "λ, by flow", mayBeLog: true,
     lines: byFlow("price", (run, flow) => ({ values: smooth(run, flow.price) })),
-    whyEmpty: unlessNoFlows(NOT_LOGGED),
+    whyEmpty: NOT_LOGGED,
   },
   {
     title: "Backlog", unit: "nats in all queues, by node",
     lines: byNode("backlog", (run, node) => smooth(run, node.backlog)),
-    whyEmpty: () => NOT_LOGGED,
+    whyEmpty: NOT_LOGGED,
   },
   {
-    title: "Power", unit: "dBm while sending, by node", fromZero: false,
+    title: "Power", unit: "dBm while sending, by node; blank: silent", inDecibels: true,
     lines: byNode("sending", powerDbm),
-    whyEmpty: () => "No node sent anything.",
+    whyEmpty: "No node sent anything.",
   },
 ];
 
