@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="compute the optimum for large networks too, which can take minutes",
     )
     parser.add_argument(
-        "--no-check", action="store_true", help="skip the checker, which takes most of the time"
+        "--no-check", action="store_true", help="skip the checker, which takes much of the time"
     )
     add_json_argument(parser)
 

@@ -57,7 +57,7 @@ function fillNode(section, id) {
       addTopic(grid, { ...topic, whyEmpty: "None in this run." }, runs, NODE_PLOT_HEIGHT);
     }
   }
-  if (!grid.children.length) grid.append(element("div", "empty wide", "The run shows no traffic or queues at this node."));
+  if (!grid.children.length) grid.append(element("div", "empty wide", "No traffic or queues were seen here."));
 }
 
 const nodeSection = (index) => document.getElementById(`node-${index}`);
