@@ -28,15 +28,14 @@ class Pricing(Policy):
             )
         learns_prices = self.step is None and self.step_rule == "constant"
         self._routes = Routes(node) if learns_prices else None
-        self._scale = None if "price_scale" in vars(self) else PriceScale()
+        self._scale = PriceScale(fixed=vars(self).get("price_scale"))
         self._link_table = LinkTable(node)
         self._responder = Responder(node)
         self._memory = Memory()
 
     def price_queues(self, node: NodeView) -> Mapping[str, float]:
         self._memory.begin_frame(node)
-        if self._scale:
-            self._scale.announce(node)
+        self._scale.announce(node)
         if self._routes is None:
             return super().price_queues(node)
         return self._routes.update(node, self._link_table.of(node))
@@ -50,9 +49,8 @@ class Pricing(Policy):
         links = self._routes.weigh(node, qualities) if self._routes else super().weigh_links(node)
         links = [link for link in links if link.receiver in qualities]
         self._prospects = Prospects(node, links, qualities)
-        if self._scale:
-            self._scale.update(node, self._prospects.best_worth)
-            self.price_scale = self._scale.value or self.price_scale
+        self._scale.update(node, self._prospects.best_worth)
+        self.price_scale = self._scale.value or self.price_scale
         return links
 
     def negotiate(self, node: NodeView) -> Negotiation:

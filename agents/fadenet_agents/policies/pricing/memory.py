@@ -6,7 +6,7 @@ from fadenet_agents.policies.pricing.prospects import Prospects
 from fadenet_agents.policies.pricing.response import Choice
 from fadenet_agents.view import NodeView
 
-TRUST_IN_ACKS_PER_PACKET = 0.011
+TRUST_IN_ACKS_PER_PACKET = 0.007
 MOST_TRUST_IN_ACKS = 0.8
 
 

@@ -5,10 +5,11 @@ import math
 from fadenet_agents.policies.pricing.hearsay import numbers
 from fadenet_agents.view import NodeView
 
-SHARE_OF_BEST_LINK = 0.7
+SHARE_OF_BEST_LINK = 0.85
 RISE = 0.3
 FALL = 0.03
-_KEY = "price scale"
+SCALE_KEY = "price scale"
+"""Always in this policy's reports, so it also tells them from another policy's."""
 _RANGE = 1e-60, 1e60
 
 
@@ -16,15 +17,17 @@ class PriceScale:
     """Each node takes the geometric mean of its own and its neighbours' values, and pulls it
     towards the weighted goodput of its best link: hard if that is larger, gently if smaller."""
 
-    def __init__(self) -> None:
-        self.value: float | None = None
+    def __init__(self, fixed: float | None) -> None:
+        self.value = fixed
+        self._is_fixed = fixed is not None
 
     def announce(self, node: NodeView) -> None:
-        if self.value:
-            node.announce({_KEY: (self.value,)})
+        node.announce({SCALE_KEY: (self.value or 0.0,)})
 
     def update(self, node: NodeView, own_worth: float) -> None:
-        told = [numbers(report.extra, _KEY, 1) for report in node.reports.values()]
+        if self._is_fixed:
+            return
+        told = [numbers(report.extra, SCALE_KEY, 1) for report in node.reports.values()]
         logs = [math.log(one[0]) for one in told if one and _RANGE[0] <= one[0] <= _RANGE[1]]
         if self.value:
             logs.append(math.log(self.value))

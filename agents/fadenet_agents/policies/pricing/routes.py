@@ -1,38 +1,29 @@
 """Queue prices as sums of tolls: λ = min over neighbours of (their λ + toll / goodput)."""
 
-import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
-from fadenet_agents.policies.pricing.hearsay import numbers
+from fadenet_agents.policies.pricing.adverts import (
+    FARTHEST_REACH,
+    KEY_PREFIX,
+    NEAR_REACH,
+    neighbour_prices,
+    survey,
+)
 from fadenet_agents.policies.pricing.link_table import LinkQuality
-from fadenet_agents.policies.pricing.tolls import IDLE_MARKUP, LEVEL_RANGE, Toll
+from fadenet_agents.policies.pricing.tolls import LEVEL_RANGE, Toll
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
 from fadenet_protocol.messages import LARGEST
 
-FIRST_TOLL_PER_WEIGHT = 1.7
+FIRST_TOLL_PER_WEIGHT = 0.9
 LOWEST_INELASTIC_TOLL_PER_WEIGHT = 0.01
-HOP_MARKUP = 0.05
-RETURN_MARKUP = 0.25
+HOP_MARKUP = 0.07
+RETURN_MARKUP = 0.4
 """A neighbour's price is marked up, and more so if data has just come from there. Without that,
 data swings to and fro between close nodes whenever their tolls change a little."""
 RETURN_FADING = 0.03
 ROUTE_LIFETIME_FRAMES = 8
 """A route is given up when it has brought no news of its destination for so long."""
-NEAR_REACH = 2
-FARTHEST_REACH = 1_000
-_KEY_PREFIX = "to "
-
-
-class Advert(NamedTuple):
-    """What a node says of itself for one destination, beside its price."""
-
-    level: float
-    news_slot: float
-    """When the destination last spoke, as far as this node knows."""
-    reach: float
-    """How many steps uphill from here the destination still matters."""
 
 
 class Route:
@@ -40,7 +31,7 @@ class Route:
 
     def __init__(self, destination: str, toll: Toll, is_source: bool) -> None:
         self.destination = destination
-        self.key = _KEY_PREFIX + destination
+        self.key = KEY_PREFIX + destination
         self.toll = toll
         self.is_source = is_source
         self.price: float | None = None
@@ -52,12 +43,12 @@ class Route:
 
     @property
     def advert(self) -> tuple[float, ...]:
-        return tuple(Advert(self.toll.level, self._news_slot, self.reach))
+        return self.toll.level, self._news_slot, self.reach
 
     def update(self, node: NodeView, links: Mapping[str, LinkQuality]) -> None:
         destination = self.destination
         backlog_nats = node.backlog_nats.get(destination, 0.0)
-        ambient, news_slot, self.reach = _survey(node, destination, self.key, self.price)
+        ambient, news_slot, self.reach = survey(node.reports, destination, self.price, node.slot)
         self._quiet_frames = 0 if news_slot > self._news_slot else self._quiet_frames + 1
         self._news_slot = max(news_slot, self._news_slot)
         inflow_nats = node.inflow_nats.get(destination, {})
@@ -73,19 +64,17 @@ class Route:
             self.price, self._search_frames = None, self._search_frames + 1
         if self.is_source or backlog_nats:
             own_reach = min(NEAR_REACH + self._search_frames, FARTHEST_REACH)
-            self.reach = max(self.reach, float(own_reach))
+            self.reach = max(self.reach, own_reach)
 
     def offers(
         self, node: NodeView, links: Mapping[str, LinkQuality]
     ) -> list[tuple[str, float, float]]:
         """(neighbour, its marked-up price, the goodput to it) for each that has a way on."""
-        destination, markups = self.destination, self._markups
+        markups = self._markups
         return [
             (neighbour, price * markups.get(neighbour, 1.0 + HOP_MARKUP), links[neighbour][0])
-            for neighbour, report in node.reports.items()
-            if (price := 0.0 if neighbour == destination else report.price.get(destination))
-            is not None
-            and neighbour in links
+            for neighbour, price in neighbour_prices(node.reports, self.destination).items()
+            if neighbour in links
         ]
 
     def cheapest(self, offers: list[tuple[str, float, float]]) -> tuple[float, str]:
@@ -105,7 +94,7 @@ class Routes:
 
     def __init__(self, node: NodeView) -> None:
         self._by_key: dict[str, Route] = {}
-        self._own_key = _KEY_PREFIX + node.id
+        self._own_key = KEY_PREFIX + node.id
         for destination in dict.fromkeys(flow.destination for flow in node.flows):
             flows = [flow for flow in node.flows if flow.destination == destination]
             weight = sum(flow.weight for flow in flows)
@@ -129,7 +118,7 @@ class Routes:
         """Backpressure on the neighbours' newest prices."""
         differentials: Differentials = {}
         for destination in node.backlog_nats:
-            route = self._by_key.get(_KEY_PREFIX + destination)
+            route = self._by_key.get(KEY_PREFIX + destination)
             if route and route.price is not None and (offers := route.offers(node, links)):
                 own_price = min(route.cheapest(offers)[0], LARGEST)
                 for neighbour, price, _ in offers:
@@ -140,11 +129,11 @@ class Routes:
 
     def _adopt(self, node: NodeView) -> None:
         mentioned = {key for report in node.reports.values() for key in report.extra}
-        mentioned.update(_KEY_PREFIX + destination for destination in node.backlog_nats)
+        mentioned.update(KEY_PREFIX + destination for destination in node.backlog_nats)
         for key in sorted(mentioned - self._by_key.keys()):
-            if key.startswith(_KEY_PREFIX) and key != self._own_key:
-                destination = key.removeprefix(_KEY_PREFIX)
-                ambient, _, reach = _survey(node, destination, key, None)
+            if key.startswith(KEY_PREFIX) and key != self._own_key:
+                destination = key.removeprefix(KEY_PREFIX)
+                ambient, _, reach = survey(node.reports, destination, None, node.slot)
                 if destination in node.backlog_nats or (ambient and reach >= 1):
                     toll = Toll(
                         ambient or self._guess_level(node, destination), 0.0, node.frame_slots
@@ -158,36 +147,3 @@ class Routes:
 
     def _add(self, route: Route) -> None:
         self._by_key[route.key] = route
-
-
-def _survey(
-    node: NodeView, destination: str, key: str, own_price: float | None
-) -> tuple[float | None, float, float]:
-    """The ambient level, the latest news and this node's reach, from its neighbours' adverts.
-
-    The ambient level is the geometric mean over those with data, marked up; else over all.
-    """
-    busy: list[float] = []
-    idle: list[float] = []
-    news_slot, reach, slot = -1.0, 0.0, node.slot
-    for neighbour, report in node.reports.items():
-        advert = numbers(report.extra, key, 3)
-        if advert is None:
-            # The destination is its own news; so is a neighbour that runs another policy.
-            if neighbour == destination or destination in report.price:
-                news_slot = max(news_slot, float(report.slot))
-            continue
-        level, their_news_slot, their_reach = advert
-        if LEVEL_RANGE[0] <= level <= LEVEL_RANGE[1]:
-            (busy if destination in report.backlog_nats else idle).append(level)
-        price = report.price.get(destination)
-        if price is not None and news_slot < their_news_slot <= slot:
-            news_slot = their_news_slot
-        if their_reach > reach:
-            downhill = price is not None and own_price is not None and own_price < price
-            reach = max(reach, min(their_reach, NEAR_REACH) if downhill else 0.0, their_reach - 1)
-    ambient = None
-    if levels := busy or idle:
-        mean_log = sum(map(math.log, levels)) / len(levels)
-        ambient = math.exp(mean_log) * (IDLE_MARKUP if busy else 1.0)
-    return ambient, news_slot, min(reach, FARTHEST_REACH)

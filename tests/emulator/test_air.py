@@ -1,0 +1,141 @@
+"""The broker's physics against theory."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fadenet import load_scenario
+from fadenet.launch.planning import make_plan
+from fadenet.scenario.network import Network
+from fadenet_broker.air import Air, Broadcast, Emission, Moment
+from fadenet_broker.conditions import Timeline
+
+SPOTS_M = [[0, 0], [50, 0], [130, 40], [170, 20], [60, 120], [40, 170], [-70, -60], [-110, -90]]
+LINKS = [(0, 1, 0.1), (2, 3, 0.05), (4, 5, 0.1), (6, 7, 0.02)]
+NOISE_W = 1e-12
+
+
+def air_of(spots_m=SPOTS_M, **tables):
+    nodes = [{"id": str(at), "position_m": spot} for at, spot in enumerate(spots_m)]
+    plan = make_plan(Network(load_scenario({"nodes": nodes, **tables})))
+    return Air(plan), Timeline(plan).at(0)
+
+
+def success_probability(gains, links, own, rate_nats):
+    sender, receiver, power_w = links[own]
+    per_watt = math.expm1(rate_nats) / (gains[sender, receiver] * power_w)
+    others = [gains[other, receiver] * watts for other, _, watts in links if other != sender]
+    return math.exp(-per_watt * NOISE_W) / math.prod(1 + per_watt * watts for watts in others)
+
+
+def fades(slots=40_000, sender=0, receiver=1, **channel):
+    air, conditions = air_of(channel=channel)
+    signal_w, _ = air.carry(conditions, 0, [Emission(sender, receiver, 1.0, slots)])
+    return signal_w[0] / conditions.gains[sender, receiver]
+
+
+@pytest.mark.parametrize("rate_nats", [0.4, 1.5])
+@pytest.mark.parametrize("links", [LINKS, [(0, 1, 0.1), (2, 1, 0.1), (1, 4, 0.1), (6, 0, 0.05)]])
+def test_success_rates_match_the_closed_form_with_several_interferers(links, rate_nats):
+    air, conditions = air_of()
+    slots = 100_000
+    signal_w, interference_w = air.carry(conditions, 0, [Emission(*link, slots) for link in links])
+    measured = (signal_w >= math.expm1(rate_nats) * interference_w).mean(axis=1)
+    for own, rate in enumerate(measured):
+        expected = success_probability(conditions.gains, links, own, rate_nats)
+        assert rate == pytest.approx(expected, abs=4 * math.sqrt(expected * (1 - expected) / slots))
+
+
+def test_the_mean_of_the_price_sum_is_the_exact_marginal_harm():
+    air, conditions = air_of()
+    gains, weights, rate_nats = conditions.gains, [1.0, 2.0, 0.5, 1.5], 1.0
+    kappa = NOISE_W * 0.1 / 1.0
+    senders = [sender for sender, _, _ in LINKS]
+    listeners = [*senders, 1]  # Node 1 is silent, and itself sends a price.
+    heard = []
+    for slot in range(4_000):
+        moment = Moment(slot, 1)
+        pilots_w = {sender: power_w for sender, _, power_w in LINKS}
+        interference_w = air.sound(conditions, moment, pilots_w, [link[:2] for link in LINKS])
+        broadcasts = []
+        for (sender, receiver, power_w), weight, met_w in zip(
+            LINKS, weights, interference_w, strict=True
+        ):
+            per_watt = math.expm1(rate_nats) / (gains[sender, receiver] * power_w)
+            price = weight * rate_nats * np.exp(-per_watt * met_w) * per_watt
+            broadcasts.append(Broadcast(receiver, sender, kappa * price))
+        terms_w = air.price_terms(conditions, moment, broadcasts, listeners)
+        heard.append(air.price_sums(conditions, moment, broadcasts, listeners, terms_w))
+    estimates = (np.concatenate(heard, axis=1) - NOISE_W) / kappa
+
+    def worth_to_others(listener, extra_w):
+        links = [(s, r, p + extra_w * (s == listener)) for s, r, p in LINKS]
+        links += [] if listener in senders else [(listener, 0, extra_w)]
+        return sum(
+            weight * rate_nats * success_probability(gains, links, own, rate_nats)
+            for own, weight in enumerate(weights)
+            if senders[own] != listener
+        )
+
+    for listener, samples in zip(listeners, estimates, strict=True):
+        harm = (worth_to_others(listener, 0.0) - worth_to_others(listener, 1e-7)) / 1e-7
+        error = stats.sem(samples)
+        assert error < 0.05 * harm
+        assert samples.mean() == pytest.approx(harm, abs=4 * error)
+
+
+def test_a_price_sum_has_the_noise_of_its_finite_symbols():
+    air, conditions = air_of(signalling={"symbols": 16})
+    sums_w = [
+        air.price_sums(conditions, Moment(slot, 1), [], [0], np.zeros((0, 1, 8)))
+        for slot in range(1_000)
+    ]
+    assert stats.kstest(np.ravel(sums_w) / NOISE_W, stats.gamma(16, scale=1 / 16).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("channel", "law"),
+    [
+        ({}, stats.expon()),
+        ({"fading": "rician", "rician_k": 0}, stats.expon()),
+        ({"fading": "rician", "rician_k": 6}, stats.ncx2(2, 12, scale=1 / 14)),
+        ({"fading": "nakagami", "nakagami_m": 0.5}, stats.gamma(0.5, scale=2)),
+        ({"fading": "nakagami", "nakagami_m": 3.5}, stats.gamma(3.5, scale=1 / 3.5)),
+    ],
+)
+def test_fades_follow_their_distribution(channel, law):
+    assert stats.kstest(fades(**channel), law.cdf).pvalue > 1e-3
+
+
+def test_without_fading_the_signal_is_the_mean():
+    assert fades(100, fading="none") == pytest.approx(1.0)
+
+
+def test_fades_are_equal_both_ways_and_independent_between_slots_and_pairs():
+    there, elsewhere = fades(), fades(receiver=2)
+    assert np.array_equal(there, fades(sender=1, receiver=0))
+    assert abs(np.corrcoef(there[1:], there[:-1])[0, 1]) < 0.02
+    assert abs(np.corrcoef(there, elsewhere)[0, 1]) < 0.02
+
+
+def test_a_fade_depends_on_the_slot_and_not_on_other_traffic():
+    air, conditions = air_of()
+    alone, _ = air.carry(conditions, 0, [Emission(0, 1, 0.1, 20)])
+    among_others, _ = air.carry(conditions, 10, [Emission(4, 5, 0.1, 3), Emission(0, 1, 0.1, 10)])
+    assert np.array_equal(alone[0, 10:], among_others[1])
+
+
+def test_shadowing_is_log_normal_and_equal_both_ways():
+    spots_m = [[10 * at, 0] for at in range(150)]
+    plain, shadowed = (air_of(spots_m, channel={"shadowing_db": db})[1].gains for db in (0, 6))
+    pairs = np.triu_indices(len(spots_m), 1)
+    assert np.array_equal(shadowed, shadowed.T)
+    shadows_db = 10 * np.log10(shadowed[pairs] / plain[pairs])
+    assert stats.kstest(shadows_db, stats.norm(0, 6).cdf).pvalue > 1e-3
+
+
+def test_path_loss_is_in_three_dimensions_and_floored_at_one_metre():
+    _, conditions = air_of([[0, 0, 0], [0, 0, 0.2], [60, 0, 80]])
+    assert 10 * np.log10(conditions.gains[0, 1:]) == pytest.approx([-40, -110])
