@@ -32,9 +32,9 @@ MB = 1e6
 def echo(endpoint: str) -> None:
     socket = zmq.Context().socket(zmq.DEALER)
     socket.connect(endpoint)
-    message = MESSAGE
+    message, pack = MESSAGE, msgpack.Packer().pack
     while message:
-        socket.send(msgpack.packb(message))
+        socket.send(pack(message))
         message = msgpack.unpackb(socket.recv())
 
 
@@ -49,12 +49,15 @@ def bare_barriers_per_s(nodes: int) -> float:
         with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
             socket.bind(endpoint)
             routes = [socket.recv_multipart()[0] for _ in peers]
+            pack = msgpack.Packer().pack
             barriers, began = 0, time.perf_counter()
             while (elapsed_s := time.perf_counter() - began) < BARE_S:
                 for route in routes:
-                    socket.send_multipart([route, msgpack.packb(MESSAGE)])
+                    socket.send(route, zmq.SNDMORE)
+                    socket.send(pack(MESSAGE))
                 for _ in routes:
-                    msgpack.unpackb(socket.recv_multipart()[1])
+                    socket.recv()
+                    msgpack.unpackb(socket.recv())
                 barriers += 1
             for route in routes:
                 socket.send_multipart([route, msgpack.packb(None)])

@@ -12,7 +12,7 @@ from fadenet_agents.neighbours import Neighbourhood
 from fadenet_agents.policy import Negotiation, Policy, PolicyChoiceError
 from fadenet_agents.queues import Queues
 from fadenet_agents.view import Floats, Heard, Link, NodeView, Round, Transmission, collect_notes
-from fadenet_protocol.messages import Data, Interference, Listen, Message, Note, Pilot, PriceSum
+from fadenet_protocol.messages import Data, Interference, Listen, Message, Note, Pilot
 from fadenet_protocol.phases import Batch
 from fadenet_protocol.segments import to_units
 
@@ -66,7 +66,7 @@ class Scheduler:
                 notes.append(message)
             elif message.type == "interference" and self._neighbourhood.is_fresh(message.slot):
                 reports.append(message)
-            elif isinstance(message, PriceSum):
+            elif message.type == "price_sum":
                 price = self._price = price_channel.marginal_harm(view, self._policy, message)
         reports.sort(key=lambda report: report.slot)  # The newest report of a neighbour wins.
         interference_w = {report.sender: np.array(report.interference_w) for report in reports}

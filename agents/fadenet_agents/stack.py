@@ -194,5 +194,5 @@ class Stack:
 
 
 def _count_answers(turn: Batch, kind: str, sent_slot: int) -> int:
-    answers = (m for m in turn.messages if isinstance(m, Feedback) and m.type == kind)
+    answers = (m for m in turn.messages if m.type == kind and isinstance(m, Feedback))
     return len({at for answer in answers if answer.slot == sent_slot for at in answer.positions})

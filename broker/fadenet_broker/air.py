@@ -15,6 +15,9 @@ from fadenet_broker.fading import power_fades
 from fadenet_broker.plan import RunPlan
 from fadenet_protocol.limits import MAX_FADES, MAX_ROUNDS, MAX_SYMBOLS
 
+INAUDIBLE_SNR = 1e-9
+"""In signalling, a pair that is this far below the noise even at full power counts as unheard."""
+
 _PHASORS = np.exp(2j * np.pi * np.arange(256) / 256)
 _SYMBOLS_PER_WORD = 8
 _MAX_ARRAY_SIZE = 2**22
@@ -53,6 +56,7 @@ class Air:
         seed, ids = plan.seed, plan.ids
         self._plan = plan
         self._noise_w = plan.radio.noise_w
+        self.inaudible_gain = INAUDIBLE_SNR * plan.radio.noise_w / plan.radio.max_power_w
         self._fades = plan.signalling.fades
         self._symbols = plan.signalling.symbols
         self._data_keys = draws.pair_keys(draws.node_keys(seed, "data fading", ids))
@@ -166,6 +170,7 @@ class Air:
     ) -> Floats:
         pairs = np.array(origins)[:, None], np.array(ends)
         keys, gains = self._sounding_keys[pairs], conditions.gains[pairs]
+        gains[gains <= self.inaudible_gain] = 0.0
         return self._faded(keys, gains, moment.first_fade, self._fades)
 
     def _sequences(self, moment: Moment, link_senders: list[int]) -> np.ndarray:

@@ -13,9 +13,6 @@ from fadenet_broker.roster import Roster
 from fadenet_broker.saboteur import Saboteur
 from fadenet_protocol.messages import LARGEST, Data, Listen, Message, Pilot, PriceSum, Sounding
 
-INAUDIBLE_SNR = 1e-9
-"""A receiver that no listener would hear above this is not woken to send its price."""
-
 
 class Rounds:
     """A round is played only if some node listens to it, and wakes only the nodes that it needs."""
@@ -27,7 +24,6 @@ class Rounds:
         self._post = post
         self._saboteur = saboteur
         self._index = {node: number for number, node in enumerate(plan.ids)}
-        self._audible_gain = INAUDIBLE_SNR * plan.radio.noise_w / plan.radio.max_power_w
         self._pilots: dict[str, Pilot] = {}
         self._listens: dict[str, Listen] = {}
         self._data: dict[str, Data] = {}
@@ -130,7 +126,7 @@ class Rounds:
         self, conditions: Conditions, listeners: list[int]
     ) -> dict[str, list[Pilot]]:
         """By receiver, the pilots that it can read and whose price someone could hear."""
-        audible = (conditions.gains[:, listeners].max(axis=1) > self._audible_gain).tolist()
+        audible = (conditions.gains[:, listeners].max(axis=1) > self._air.inaudible_gain).tolist()
         decoded: dict[str, list[Pilot]] = {}
         for sender, pilot in self._pilots.items():
             receiver = str(pilot.receiver)

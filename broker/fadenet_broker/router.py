@@ -8,7 +8,7 @@ import zmq
 
 from fadenet_broker.doorman import Doorman
 from fadenet_broker.transport import Trouble
-from fadenet_protocol.codec import decode, encode
+from fadenet_protocol.codec import decode, encode, encode_all
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.messages import Hello, Stop
 from fadenet_protocol.phases import Batch, ProtocolError
@@ -80,8 +80,8 @@ class Router:
     def exchange(self, turns: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
         timeout_s = self._patience.reply_timeout_s
         self._awaited = turns.keys() - self._answers.keys()
-        for node, turn in turns.items():
-            self._send(self._routes[node], encode(turn))
+        for (node, turn), payload in zip(turns.items(), encode_all(turns.values()), strict=True):
+            self._send(self._routes[node], payload)
             if turn.phase == "stop":
                 self._leaving.add(node)
         self._answers |= self._wait(timeout_s, f"it hangs: no answer within {timeout_s:g} s")

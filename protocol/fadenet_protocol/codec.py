@@ -1,6 +1,8 @@
 """Batches to msgpack and back. Whatever comes in is checked."""
 
 import reprlib
+import threading
+from collections.abc import Iterable, Iterator
 
 import msgpack
 from pydantic import ValidationError
@@ -9,14 +11,43 @@ from fadenet_protocol.base import Settings
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.phases import VERSION, Batch, ProtocolError
 
+_FEW_MESSAGES = 5
 _MOST_PROBLEMS_LISTED = 1_000
 _validate = Batch.__pydantic_validator__.validate_python
 
 
+class _Packers(threading.local):
+    """A packer is slow to make, and cannot be shared between threads."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=vars)
+
+
+_packers = _Packers()
+
+
 def encode(model: Settings) -> bytes:
     """A batch or a single message. Models hold plain values, so their fields pack as they are."""
-    packed: bytes = msgpack.Packer(default=vars).pack(model)
+    packed: bytes = _packers.packer.pack(model)
     return packed
+
+
+def encode_all(batches: Iterable[Batch]) -> Iterator[bytes]:
+    """The same bytes as `encode` gives, but a broadcast in many batches is packed only once."""
+    packer = _packers.packer
+    packed: dict[int, bytes] = {}
+    for batch in batches:
+        if len(batch.messages) < _FEW_MESSAGES:
+            yield packer.pack(batch)
+            continue
+        # The messages are the last field, so their array can replace an empty one at the end.
+        head = packer.pack(vars(batch) | {"messages": ()})[:-1]
+        parts = [head, packer.pack_array_header(len(batch.messages))]
+        for message in batch.messages:
+            if (part := packed.get(id(message))) is None:
+                part = packed[id(message)] = packer.pack(message)
+            parts.append(part)
+        yield b"".join(parts)
 
 
 def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:

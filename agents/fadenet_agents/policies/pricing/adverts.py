@@ -27,21 +27,6 @@ class Survey(NamedTuple):
     """How many steps uphill from here the destination still matters."""
 
 
-def neighbour_prices(reports: Mapping[str, Backlog], destination: str) -> dict[str, float]:
-    """The price of each neighbour that has a way on.
-
-    One that runs another policy follows the paper's rule: an empty queue asks nothing.
-    """
-    prices = {
-        neighbour: report.price.get(destination, 0.0)
-        for neighbour, report in reports.items()
-        if destination in report.price or SCALE_KEY not in report.extra
-    }
-    if destination in reports:
-        prices[destination] = 0.0
-    return prices
-
-
 def survey(
     reports: Mapping[str, Backlog], destination: str, own_price: float | None, slot: int
 ) -> Survey:

@@ -1,7 +1,6 @@
 """Reads what neighbours said. They may run another policy, or their message may be corrupt."""
 
 from collections.abc import Mapping
-from typing import cast
 
 
 def numbers(values: Mapping[str, object], key: str, count: int) -> tuple[float, ...] | None:
@@ -9,5 +8,5 @@ def numbers(values: Mapping[str, object], key: str, count: int) -> tuple[float, 
     value = values.get(key)
     # The protocol lets no list mix numbers and text, so the first item speaks for all.
     if type(value) is tuple and len(value) == count and type(value[0]) is float:
-        return cast(tuple[float, ...], value)
+        return value
     return None

@@ -27,17 +27,16 @@ class LinkTable:
         self._qualities: dict[str, LinkQuality] = {}
 
     def of(self, node: NodeView) -> Mapping[str, LinkQuality]:
-        """By neighbour. Links that carry next to nothing are left out."""
+        """By neighbour, the best first. Links that carry next to nothing are left out."""
         if node.gains is not self._gains:
             self._gains = node.gains
             gains = np.array(list(node.gains.values()))
             goodputs = self._rates_nats * np.exp(-self._needed_gain / gains[:, None])
             best_rates = self._rates_nats[goodputs.argmax(axis=1)].tolist()
+            rows = zip(node.gains, goodputs.tolist(), best_rates, strict=True)
             self._qualities = {
                 neighbour: LinkQuality(max(row), rate, row)
-                for neighbour, row, rate in zip(
-                    node.gains, goodputs.tolist(), best_rates, strict=True
-                )
+                for neighbour, row, rate in sorted(rows, key=lambda entry: -max(entry[1]))
                 if max(row) > USELESS_SUCCESS * rate
             }
         return self._qualities

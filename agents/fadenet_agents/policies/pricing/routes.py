@@ -1,15 +1,16 @@
 """Queue prices as sums of tolls: λ = min over neighbours of (their λ + toll / goodput)."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 
 from fadenet_agents.policies.pricing.adverts import (
     FARTHEST_REACH,
     KEY_PREFIX,
     NEAR_REACH,
-    neighbour_prices,
     survey,
 )
 from fadenet_agents.policies.pricing.link_table import LinkQuality
+from fadenet_agents.policies.pricing.price_scale import SCALE_KEY
 from fadenet_agents.policies.pricing.tolls import LEVEL_RANGE, Toll
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
@@ -22,8 +23,13 @@ RETURN_MARKUP = 0.4
 """A neighbour's price is marked up, and more so if data has just come from there. Without that,
 data swings to and fro between close nodes whenever their tolls change a little."""
 RETURN_FADING = 0.03
+NEGLIGIBLE_SHARE = 0.05
+"""A link that cannot be worth this share of the best one is not weighed."""
 ROUTE_LIFETIME_FRAMES = 8
 """A route is given up when it has brought no news of its destination for so long."""
+_PLAIN_MARKUP = 1.0 + HOP_MARKUP
+
+Links = Mapping[str, LinkQuality]
 
 
 class Route:
@@ -39,50 +45,83 @@ class Route:
         self._news_slot = -1.0
         self._quiet_frames = ROUTE_LIFETIME_FRAMES
         self._search_frames = 0
+        self._frames_to_survey = 0
+        self._ambient: float | None = None
+        self._hop: LinkQuality | None = None
         self._markups: dict[str, float] = {}
 
     @property
     def advert(self) -> tuple[float, ...]:
         return self.toll.level, self._news_slot, self.reach
 
-    def update(self, node: NodeView, links: Mapping[str, LinkQuality]) -> None:
-        destination = self.destination
-        backlog_nats = node.backlog_nats.get(destination, 0.0)
-        ambient, news_slot, self.reach = survey(node.reports, destination, self.price, node.slot)
-        self._quiet_frames = 0 if news_slot > self._news_slot else self._quiet_frames + 1
-        self._news_slot = max(news_slot, self._news_slot)
-        inflow_nats = node.inflow_nats.get(destination, {})
-        self._remember_senders(inflow_nats)
-        # Without fresh news, prices in a cut-off part would count up for ever, in a loop.
-        offers = self.offers(node, links) if self._quiet_frames < ROUTE_LIFETIME_FRAMES else []
-        if offers:
-            hop = links[self.cheapest(offers)[1]]
-            self.toll.follow_hop(hop.goodput_nats, hop.rate_nats)
-            self.toll.update(backlog_nats, sum(inflow_nats.values()), self.is_source, ambient)
-            self.price, self._search_frames = min(self.cheapest(offers)[0], LARGEST), 0
+    def update(self, node: NodeView, links: Links) -> None:
+        if self.price is None or self._frames_to_survey <= 1:
+            self._survey(node)
         else:
-            self.price, self._search_frames = None, self._search_frames + 1
+            self._frames_to_survey -= 1
+        self._quiet_frames += 1
+        backlog_nats = node.backlog_nats.get(self.destination, 0.0)
+        inflow_nats = node.inflow_nats.get(self.destination, {})
+        if inflow_nats or self._markups:
+            self._remember_senders(inflow_nats)
+        # Without fresh news, prices in a cut-off part would count up for ever, in a loop.
+        is_alive = self._quiet_frames <= ROUTE_LIFETIME_FRAMES
+        if is_alive and self._hop is None:
+            self._hop = self._cheapest(node, links)[1]
+        if is_alive and self._hop:
+            self.toll.follow_hop(self._hop.goodput_nats, self._hop.rate_nats)
+            self.toll.update(backlog_nats, sum(inflow_nats.values()), self.is_source, self._ambient)
+        price, self._hop = self._cheapest(node, links) if is_alive else (math.inf, None)
+        self.price = price if self._hop else None
+        self._search_frames = 0 if self._hop else self._search_frames + 1
         if self.is_source or backlog_nats:
-            own_reach = min(NEAR_REACH + self._search_frames, FARTHEST_REACH)
-            self.reach = max(self.reach, own_reach)
+            self.reach = max(self.reach, min(NEAR_REACH + self._search_frames, FARTHEST_REACH))
 
-    def offers(
-        self, node: NodeView, links: Mapping[str, LinkQuality]
-    ) -> list[tuple[str, float, float]]:
-        """(neighbour, its marked-up price, the goodput to it) for each that has a way on."""
-        markups = self._markups
-        return [
-            (neighbour, price * markups.get(neighbour, 1.0 + HOP_MARKUP), links[neighbour][0])
-            for neighbour, price in neighbour_prices(node.reports, self.destination).items()
-            if neighbour in links
-        ]
+    def differentials(self, node: NodeView, links: Links) -> Iterator[tuple[str, float]]:
+        """The positive ones by neighbour, from the newest prices."""
+        own_price, hop = self._cheapest(node, links)
+        least_goodput_nats = NEGLIGIBLE_SHARE * self.toll.value / own_price
+        for neighbour, link, price in self._offers(node, links) if hop else ():
+            if link.goodput_nats < least_goodput_nats:
+                return
+            if price < own_price:
+                yield neighbour, own_price - price
 
-    def cheapest(self, offers: list[tuple[str, float, float]]) -> tuple[float, str]:
-        toll = self.toll.value
-        return min([(price + toll / goodput, neighbour) for neighbour, price, goodput in offers])
+    def _cheapest(self, node: NodeView, links: Links) -> tuple[float, LinkQuality | None]:
+        toll, lowest, hop = self.toll.value, LARGEST, None
+        for _, link, price in self._offers(node, links):
+            if (hop_price := toll / link.goodput_nats) >= lowest:
+                break
+            if price + hop_price < lowest:
+                lowest, hop = price + hop_price, link
+        return lowest, hop
+
+    def _offers(self, node: NodeView, links: Links) -> Iterator[tuple[str, LinkQuality, float]]:
+        """The marked-up price of each neighbour that has a way on, the best link first.
+
+        One that runs another policy follows the paper's rule: an empty queue asks nothing.
+        """
+        destination, reports, markups = self.destination, node.reports, self._markups
+        for neighbour, link in links.items():
+            if (report := reports.get(neighbour)) is None:
+                continue
+            if neighbour == destination:
+                yield neighbour, link, 0.0
+            elif (price := report.price.get(destination)) is not None:
+                yield neighbour, link, price * markups.get(neighbour, _PLAIN_MARKUP)
+            elif SCALE_KEY not in report.extra:
+                yield neighbour, link, 0.0
+
+    def _survey(self, node: NodeView) -> None:
+        """What it finds changes slowly, so a node with many neighbours looks less often."""
+        found = survey(node.reports, self.destination, self.price, node.slot)
+        self._ambient, self.reach = found.ambient, found.reach
+        if found.news_slot > self._news_slot:
+            self._news_slot, self._quiet_frames = found.news_slot, 0
+        self._frames_to_survey = min(len(node.reports) // 8, ROUTE_LIFETIME_FRAMES // 2)
 
     def _remember_senders(self, senders: Iterable[str]) -> None:
-        plain = 1.0 + HOP_MARKUP
+        plain = _PLAIN_MARKUP
         faded = {name: m - RETURN_FADING * (m - plain) for name, m in self._markups.items()}
         self._markups = {name: markup for name, markup in faded.items() if markup > plain + 0.002}
         self._markups |= dict.fromkeys(senders, plain + RETURN_MARKUP)
@@ -104,7 +143,7 @@ class Routes:
             toll = Toll(FIRST_TOLL_PER_WEIGHT * weight, floor, node.frame_slots)
             self._add(Route(destination, toll, is_source=True))
 
-    def update(self, node: NodeView, links: Mapping[str, LinkQuality]) -> dict[str, float]:
+    def update(self, node: NodeView, links: Links) -> dict[str, float]:
         """This frame's prices. Also announces the adverts."""
         self._adopt(node)
         for route in self._by_key.values():
@@ -114,21 +153,18 @@ class Routes:
         routes = self._by_key.values()
         return {route.destination: route.price for route in routes if route.price is not None}
 
-    def weigh(self, node: NodeView, links: Mapping[str, LinkQuality]) -> list[Link]:
+    def weigh(self, node: NodeView, links: Links) -> list[Link]:
         """Backpressure on the neighbours' newest prices."""
         differentials: Differentials = {}
         for destination in node.backlog_nats:
             route = self._by_key.get(KEY_PREFIX + destination)
-            if route and route.price is not None and (offers := route.offers(node, links)):
-                own_price = min(route.cheapest(offers)[0], LARGEST)
-                for neighbour, price, _ in offers:
-                    if price < own_price:
-                        found = differentials.setdefault(neighbour, [])
-                        found.append((own_price - price, destination))
+            if route and route.price is not None:
+                for neighbour, differential in route.differentials(node, links):
+                    differentials.setdefault(neighbour, []).append((differential, destination))
         return heaviest_first(differentials, node.gains)
 
     def _adopt(self, node: NodeView) -> None:
-        mentioned = {key for report in node.reports.values() for key in report.extra}
+        mentioned: set[str] = set().union(*[report.extra for report in node.reports.values()])
         mentioned.update(KEY_PREFIX + destination for destination in node.backlog_nats)
         for key in sorted(mentioned - self._by_key.keys()):
             if key.startswith(KEY_PREFIX) and key != self._own_key:
