@@ -42,6 +42,8 @@ def _fill(project: Path, job: Job, libraries: Sequence[str]) -> None:
     more: list[str] = [canonicalize_name(name) for name in libraries]
     if "fadenet" in more:
         raise InputError("--with fadenet: every image has it already")
+    if job.scenario.channel.fading == "nakagami":
+        more.append("scipy")
     if plugin := sources.entry_point_of(job.scenario.policy.name):
         assert plugin.dist is not None
         sources.copy_plugin(plugin, project / image.PLUGIN_FOLDER)

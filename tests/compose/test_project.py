@@ -87,3 +87,8 @@ def test_bad_input_writes_and_overwrites_nothing(tmp_path, capsys):
     assert "not installed" in capsys.readouterr().err
     assert write(tmp_path / "new", "--policy", "nothing") == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_nakagami_fading_brings_its_library_into_the_image(tmp_path):
+    assert write(tmp_path, "--set", "channel.fading=nakagami") == 0
+    assert " scipy " in (tmp_path / "Dockerfile").read_text()

@@ -12,7 +12,7 @@ from fadenet_protocol.messages import Backlog
 KEY_PREFIX = "to "
 """Under this and a destination, a report's `extra` holds (level, news slot, reach)."""
 
-IDLE_DISCOUNT = 0.75
+IDLE_DISCOUNT = 0.73
 """An idle node undercuts its busy neighbours, so that its routes get tried."""
 NEAR_REACH = 2.0
 FARTHEST_REACH = 1_000.0

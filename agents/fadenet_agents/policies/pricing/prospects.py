@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fadenet_agents.policies.pricing.link_table import LinkQuality
 from fadenet_agents.view import Link, NodeView
 
-FULL_WEIGHT_FRAMES = 1.2
+FULL_WEIGHT_FRAMES = 1.15
 """A queue with less than this many frames' worth of packets counts for less."""
 MOST_RECEIVERS = 4
 LEAST_SHARE_OF_BEST = 0.05

@@ -14,15 +14,18 @@ from fadenet_agents.policies.pricing.price_scale import SCALE_KEY
 from fadenet_agents.policies.pricing.tolls import LEVEL_RANGE, Toll
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
-from fadenet_protocol.messages import LARGEST
+from fadenet_protocol.messages import LARGEST, OwnFlow, Radio
 
-FIRST_TOLL_PER_WEIGHT = 0.9
-LOWEST_INELASTIC_TOLL_PER_WEIGHT = 0.01
-HOP_MARKUP = 0.07
-RETURN_MARKUP = 0.4
+FIRST_TOLL = 0.9
+LOWEST_TOLL = 0.01
+"""A source's level in units of x U′(x). It needs a floor, since nothing answers a fall in the
+price of a flow that is inelastic, or at the top rate already."""
+TYPICAL_SHARE_OF_TOP_RATE = 0.15
+HOP_MARKUP = 0.08
+RETURN_MARKUP = 0.35
 """A neighbour's price is marked up, and more so if data has just come from there. Without that,
 data swings to and fro between close nodes whenever their tolls change a little."""
-RETURN_FADING = 0.03
+RETURN_FADING = 0.018
 NEGLIGIBLE_SHARE = 0.05
 """A link that cannot be worth this share of the best one is not weighed."""
 ROUTE_LIFETIME_FRAMES = 8
@@ -136,11 +139,8 @@ class Routes:
         self._own_key = KEY_PREFIX + node.id
         for destination in dict.fromkeys(flow.destination for flow in node.flows):
             flows = [flow for flow in node.flows if flow.destination == destination]
-            weight = sum(flow.weight for flow in flows)
-            # Nothing answers a fall in an inelastic flow's price, so it needs a floor.
-            elastic = any(flow.rate_nats_per_slot is None for flow in flows)
-            floor = 0.0 if elastic else LOWEST_INELASTIC_TOLL_PER_WEIGHT * weight
-            toll = Toll(FIRST_TOLL_PER_WEIGHT * weight, floor, node.frame_slots)
+            scale = sum(_spending(flow, node.radio) for flow in flows)
+            toll = Toll(FIRST_TOLL * scale, LOWEST_TOLL * scale, node.frame_slots)
             self._add(Route(destination, toll, is_source=True))
 
     def update(self, node: NodeView, links: Links) -> dict[str, float]:
@@ -183,3 +183,9 @@ class Routes:
 
     def _add(self, route: Route) -> None:
         self._by_key[route.key] = route
+
+
+def _spending(flow: OwnFlow, radio: Radio) -> float:
+    """x U′(x) at a typical rate: what the flow would pay in tolls for each slot."""
+    alpha = flow.alpha if flow.rate_nats_per_slot is None else 1.0
+    return flow.weight * math.pow(TYPICAL_SHARE_OF_TOP_RATE * radio.rates_nats[-1], 1.0 - alpha)

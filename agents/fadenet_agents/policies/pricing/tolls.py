@@ -11,17 +11,19 @@ REFERENCE_FRAME_SLOTS = 32
 TARGET_FRAMES = 1.65
 """The backlog that a busy node keeps, in frames' worth of packets."""
 LINEAR_GAIN = 0.32
-SQUARE_GAIN = 0.06
-LEARNING_GAIN = 0.0085
-EARLY_BOOST = 2.6
+SQUARE_GAIN = 0.045
+LEARNING_GAIN = 0.0115
+EARLY_BOOST = 2.9
 EARLY_FRAMES = 45
 LARGEST_LEARNED_EXCESS = 2.7
 IDLE_BOOST = 0.7
 BUSY_SHARE = 0.135
 """A node is fully busy once its inflow would fill this share of its link's time."""
-IDLE_PULL = 0.0175
+IDLE_PULL = 0.0135
 LOWEST_SHARE_OF_AMBIENT = 0.045
-WEAK_SUCCESS = 0.1
+BURST_MARGIN = 1.3
+FULL_GAIN_DRAIN = 0.7
+"""The level learns at full speed if a frame's goodput is this share of a frame's worth of data."""
 _INFLOW_SMOOTHING = 0.05
 _BURST_SMOOTHING = 0.3
 _HOP_SMOOTHING = 0.1
@@ -69,21 +71,21 @@ class Toll:
         busy = 1.0
         if not is_source:
             busy = min(self._inflow_nats_per_slot / (BUSY_SHARE * self._hop_goodput_nats), 1.0)
-        frame_nats = max(self._frame_slots * self._hop_rate_nats, self._burst_nats)
+        frame_nats = max(self._frame_slots * self._hop_rate_nats, BURST_MARGIN * self._burst_nats)
         # An idle node aims at an empty queue, so that data which strayed to it does not stay.
         excess = min(backlog_nats / frame_nats - TARGET_FRAMES * busy, _LARGEST_EXCESS)
         pressure = 1.0 + LINEAR_GAIN * excess + SQUARE_GAIN * max(excess, 0.0) ** 2
         self.pressure = max(pressure, _LOWEST_PRESSURE)
-        level = self.level * math.exp(self._gain(busy) * min(excess, LARGEST_LEARNED_EXCESS))
+        gain = self._gain(busy, self._frame_slots * self._hop_goodput_nats / frame_nats)
+        level = self.level * math.exp(gain * min(excess, LARGEST_LEARNED_EXCESS))
         if ambient:
             level *= (ambient / level) ** (IDLE_PULL * pace * (1.0 - busy))
             level = max(level, LOWEST_SHARE_OF_AMBIENT * ambient)
         self.level = min(max(level, self._floor), LEVEL_RANGE[1])
         self._age_frames += pace
 
-    def _gain(self, busy: float) -> float:
+    def _gain(self, busy: float, drain: float) -> float:
         """High at first and off the main paths. Low on a weak link, whose queue answers slowly."""
         boost = 1.0 + EARLY_BOOST * math.exp(-self._age_frames / EARLY_FRAMES)
         boost *= 1.0 + IDLE_BOOST * (1.0 - busy)
-        success = self._hop_goodput_nats / self._hop_rate_nats
-        return LEARNING_GAIN * self._pace * boost * min(success / WEAK_SUCCESS, 1.0)
+        return LEARNING_GAIN * self._pace * boost * min(drain / FULL_GAIN_DRAIN, 1.0)
