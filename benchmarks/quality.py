@@ -45,6 +45,11 @@ def mean_goodput(summary: dict) -> float:
     return geometric_mean(goodputs(summary)) if min(goodputs(summary)) else 0.0
 
 
+def delivered_share(flow: dict) -> float:
+    admitted = flow["admitted_nats_per_slot"]
+    return flow["goodput_nats_per_slot"] / admitted if admitted else 0.0
+
+
 def delay(summaries: list[dict]) -> str:
     delays = [flow["mean_delay_slots"] for one in summaries for flow in one["flows"]]
     delays = [value for value in delays if value]
@@ -116,11 +121,8 @@ class Bench:
         for policy in self.arguments.policies:
             (summaries,) = self.runs([SCENARIOS / name], policy)
             means = [mean_goodput(summary) for summary in summaries]
-            delivered = min(
-                flow["goodput_nats_per_slot"] / flow["admitted_nats_per_slot"]
-                for summary in summaries
-                for flow in summary["flows"]
-            )
+            flows = [flow for summary in summaries for flow in summary["flows"]]
+            delivered = min(map(delivered_share, flows))
             cells = f"{fmean(means):.3f}", f"{min(means):.3f}", f"{delivered:.2f}"
             rows.append([policy, *cells, delay(summaries), rounds(summaries)])
         headers = [

@@ -23,7 +23,7 @@ import fadenet
 from fadenet.scenario.storing import store_scenario
 
 CASES = ["barrier", "startup", "scaling", "memory"]
-SIZES = {4: ("four-adaptive.toml", 20_000), 10: ("walk.toml", 20_000), 54: ("lab.toml", 6_000)}
+SIZES = {4: ("four-adaptive.toml", 8_000), 10: ("walk.toml", 6_400), 54: ("lab.toml", 2_400)}
 MESSAGE = {"type": "tick", "padding": "x" * 79}
 BARE_S = 1.5
 MB = 1e6
@@ -131,7 +131,7 @@ def barrier(arguments: argparse.Namespace) -> None:
 
 
 def startup(arguments: argparse.Namespace) -> None:
-    result = watch(even_density(250), {"slots": 2_000}, sample=True)
+    result = watch(even_density(250), {"slots": 800}, sample=True)
     sizes = max(result["node_bytes"]), result["all_bytes"] / 250
     row = [f"{result['up_s']:.1f}", *(f"{size / MB:.1f}" for size in sizes)]
     show("250 nodes as processes", ["up after (s)", "largest node (MB)", "all ÷ 250 (MB)"], [row])
@@ -140,7 +140,7 @@ def startup(arguments: argparse.Namespace) -> None:
 def scaling(arguments: argparse.Namespace) -> None:
     rows = []
     for policy in arguments.policies:
-        settings = {"policy.name": policy, "slots": 3_000}
+        settings = {"policy.name": policy, "slots": 1_600}
         small, large = (watch(even_density(nodes), settings)["slots_per_s"] for nodes in (25, 250))
         rows.append([policy, f"{1e3 / small:.2f}", f"{1e3 / large:.2f}", f"{small / large:.1f}"])
     show(
@@ -149,10 +149,10 @@ def scaling(arguments: argparse.Namespace) -> None:
 
 
 def memory(arguments: argparse.Namespace) -> None:
-    short, long = (watch(None, {"slots": n}, sample=True)["all_bytes"] for n in (20_000, 200_000))
+    short, long = (watch(None, {"slots": n}, sample=True)["all_bytes"] for n in (10_000, 100_000))
     row = [f"{short / MB:.1f}", f"{long / MB:.1f}", f"{long / short:.3f}"]
     show(
-        "Peak memory of all processes", ["20,000 slots (MB)", "200,000 slots (MB)", "ratio"], [row]
+        "Peak memory of all processes", ["10,000 slots (MB)", "100,000 slots (MB)", "ratio"], [row]
     )
 
 

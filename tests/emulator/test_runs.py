@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import SHARED, cli, needs_shared
+from support import SHARED, cli, needs_shared, play
 
 import fadenet
 from fadenet.launch.planning import make_plan
@@ -24,13 +24,6 @@ def cluster(prefix, x_m, spacing_m, count):
     nodes = [{"id": f"{prefix}{at}", "position_m": spot} for at, spot in enumerate(spots)]
     ends = f"{prefix}0", f"{prefix}{count - 1}"
     return nodes, [{"source": a, "destination": b} for a, b in (ends, ends[::-1])]
-
-
-def play(folder, scenario, **settings):
-    settings = {key.replace("__", "."): value for key, value in settings.items()}
-    run = fadenet.run(scenario, settings, out=folder, transport="inprocess")
-    assert run.summary["status"] == "complete", run.summary["error"]
-    return run
 
 
 def rates(run, key="goodput_nats_per_slot"):

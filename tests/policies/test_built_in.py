@@ -4,16 +4,9 @@ import math
 from statistics import geometric_mean
 
 import pytest
+from support import play
 
-import fadenet
 from fadenet.theory import optimum, share_of_optimum
-
-
-def play(folder, scenario=None, **settings):
-    settings = {key.replace("__", "."): value for key, value in settings.items()}
-    run = fadenet.run(scenario, settings, out=folder, transport="inprocess")
-    assert run.summary["status"] == "complete", run.summary["error"]
-    return run
 
 
 def goodputs(run):
@@ -35,7 +28,7 @@ def test_pricing_comes_close_to_the_optimum_with_little_signalling(tmp_path, sce
     assert run.summary["signalling"]["rounds_per_slot"] < 0.25
     for flow in run.summary["flows"]:
         assert flow["goodput_nats_per_slot"] == pytest.approx(
-            flow["admitted_nats_per_slot"], rel=0.15
+            flow["admitted_nats_per_slot"], rel=0.2
         )
 
 

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from protocol.page import BATCHES
 
-from fadenet_protocol.codec import decode, encode
-from fadenet_protocol.phases import ProtocolError
+from fadenet_protocol.codec import decode, encode, encode_all
+from fadenet_protocol.messages import Note
+from fadenet_protocol.phases import Batch, ProtocolError
 
 examples = st.sampled_from([fields for _, fields in BATCHES])
 scalars = st.one_of(
@@ -96,3 +97,9 @@ def test_a_long_list_of_wrong_values_is_given_up_at_the_first():
         with pytest.raises(ProtocolError) as refusal:
             decode(payload)
         assert refusal.value.__context__.error_count() < 20, refusal.value
+
+
+def test_sharing_a_broadcast_between_batches_gives_the_same_bytes():
+    notes = tuple(Note(sender=str(at), slot=3, values={"x": 0.5 * at}) for at in range(20))
+    batches = [Batch(phase="plan", slot=3, messages=notes[first:]) for first in (0, 7, 18, 20)]
+    assert list(encode_all(batches)) == [encode(batch) for batch in batches]
