@@ -166,7 +166,9 @@ def main() -> None:
     parser.add_argument("--baseline-seeds", type=int, default=1, help="seeds for the others")
     parser.add_argument("--policies", nargs="+", default=POLICIES)
     parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
-    parser.add_argument("--first-layout", type=int, default=0, help="tuning used 1000 to 1199")
+    parser.add_argument(
+        "--first-layout", type=int, default=100, help="tuning used 0-29 and 1000-1199"
+    )
     parser.add_argument("--each", action="store_true", help="also print each case's shares")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()

@@ -16,21 +16,22 @@ from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
 from fadenet_protocol.messages import LARGEST, OwnFlow, Radio
 
-FIRST_TOLL = 0.9
+FIRST_TOLL = 0.8
 LOWEST_TOLL = 0.01
 """A source's level in units of x U′(x). It needs a floor, since nothing answers a fall in the
 price of a flow that is inelastic, or at the top rate already."""
 TYPICAL_SHARE_OF_TOP_RATE = 0.15
-HOP_MARKUP = 0.08
+HOP_MARKUP = 0.03
+LEAST_STEP = 0.21
 RETURN_MARKUP = 0.35
-"""A neighbour's price is marked up, and more so if data has just come from there. Without that,
-data swings to and fro between close nodes whenever their tolls change a little."""
+"""A neighbour's price is marked up, more so if the hop adds less than this step to it, or data has
+just come from there. Or data would swing between close nodes whenever their tolls move a little."""
 RETURN_FADING = 0.018
 NEGLIGIBLE_SHARE = 0.05
 """A link that cannot be worth this share of the best one is not weighed."""
 ROUTE_LIFETIME_FRAMES = 8
 """A route is given up when it has brought no news of its destination for so long."""
-_PLAIN_MARKUP = 1.0 + HOP_MARKUP
+_FORGOTTEN_MARKUP = 0.002
 
 Links = Mapping[str, LinkQuality]
 
@@ -51,7 +52,7 @@ class Route:
         self._frames_to_survey = 0
         self._ambient: float | None = None
         self._hop: LinkQuality | None = None
-        self._markups: dict[str, float] = {}
+        self._return_markups: dict[str, float] = {}
 
     @property
     def advert(self) -> tuple[float, ...]:
@@ -65,7 +66,7 @@ class Route:
         self._quiet_frames += 1
         backlog_nats = node.backlog_nats.get(self.destination, 0.0)
         inflow_nats = node.inflow_nats.get(self.destination, {})
-        if inflow_nats or self._markups:
+        if inflow_nats or self._return_markups:
             self._remember_senders(inflow_nats)
         # Without fresh news, prices in a cut-off part would count up for ever, in a loop.
         is_alive = self._quiet_frames <= ROUTE_LIFETIME_FRAMES
@@ -104,14 +105,16 @@ class Route:
 
         One that runs another policy follows the paper's rule: an empty queue asks nothing.
         """
-        destination, reports, markups = self.destination, node.reports, self._markups
+        destination, reports = self.destination, node.reports
+        level, returns = self.toll.level, self._return_markups
         for neighbour, link in links.items():
             if (report := reports.get(neighbour)) is None:
                 continue
             if neighbour == destination:
                 yield neighbour, link, 0.0
             elif (price := report.price.get(destination)) is not None:
-                yield neighbour, link, price * markups.get(neighbour, _PLAIN_MARKUP)
+                markup = max(HOP_MARKUP * price, LEAST_STEP * price - level / link.goodput_nats)
+                yield neighbour, link, price * (1.0 + returns.get(neighbour, 0.0)) + markup
             elif SCALE_KEY not in report.extra:
                 yield neighbour, link, 0.0
 
@@ -124,10 +127,9 @@ class Route:
         self._frames_to_survey = min(len(node.reports) // 8, ROUTE_LIFETIME_FRAMES // 2)
 
     def _remember_senders(self, senders: Iterable[str]) -> None:
-        plain = _PLAIN_MARKUP
-        faded = {name: m - RETURN_FADING * (m - plain) for name, m in self._markups.items()}
-        self._markups = {name: markup for name, markup in faded.items() if markup > plain + 0.002}
-        self._markups |= dict.fromkeys(senders, plain + RETURN_MARKUP)
+        kept = (one for one in self._return_markups.items() if one[1] > _FORGOTTEN_MARKUP)
+        self._return_markups = {name: markup * (1.0 - RETURN_FADING) for name, markup in kept}
+        self._return_markups |= dict.fromkeys(senders, RETURN_MARKUP)
 
 
 class Routes:

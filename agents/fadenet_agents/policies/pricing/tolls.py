@@ -11,15 +11,17 @@ REFERENCE_FRAME_SLOTS = 32
 TARGET_FRAMES = 1.65
 """The backlog that a busy node keeps, in frames' worth of packets."""
 LINEAR_GAIN = 0.32
-SQUARE_GAIN = 0.045
+SQUARE_GAIN = 0.06
 LEARNING_GAIN = 0.0115
 EARLY_BOOST = 2.9
 EARLY_FRAMES = 45
 LARGEST_LEARNED_EXCESS = 2.7
 IDLE_BOOST = 0.7
-BUSY_SHARE = 0.135
+BUSY_SHARE = 0.2
 """A node is fully busy once its inflow would fill this share of its link's time."""
-IDLE_PULL = 0.0135
+IDLE_PULL = 0.011
+FULL_FOOTPRINT_OUTAGE = 0.1
+LOWEST_FOOTPRINT = 0.15
 LOWEST_SHARE_OF_AMBIENT = 0.045
 BURST_MARGIN = 1.3
 FULL_GAIN_DRAIN = 0.7
@@ -79,10 +81,15 @@ class Toll:
         gain = self._gain(busy, self._frame_slots * self._hop_goodput_nats / frame_nats)
         level = self.level * math.exp(gain * min(excess, LARGEST_LEARNED_EXCESS))
         if ambient:
-            level *= (ambient / level) ** (IDLE_PULL * pace * (1.0 - busy))
+            level *= (ambient * self._footprint() / level) ** (IDLE_PULL * pace * (1.0 - busy))
             level = max(level, LOWEST_SHARE_OF_AMBIENT * ambient)
         self.level = min(max(level, self._floor), LEVEL_RANGE[1])
         self._age_frames += pace
+
+    def _footprint(self) -> float:
+        """A hop that seldom fails can turn its power down, and then costs the others little."""
+        outage = 1.0 - self._hop_goodput_nats / self._hop_rate_nats
+        return min(max(outage / FULL_FOOTPRINT_OUTAGE, LOWEST_FOOTPRINT), 1.0)
 
     def _gain(self, busy: float, drain: float) -> float:
         """High at first and off the main paths. Low on a weak link, whose queue answers slowly."""
