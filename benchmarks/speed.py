@@ -140,7 +140,7 @@ def startup(arguments: argparse.Namespace) -> None:
 def scaling(arguments: argparse.Namespace) -> None:
     rows = []
     for policy in arguments.policies:
-        settings = {"policy.name": policy, "slots": 1_600}
+        settings = {"policy.name": policy, "slots": 1_280}
         small, large = (watch(even_density(nodes), settings)["slots_per_s"] for nodes in (25, 250))
         rows.append([policy, f"{1e3 / small:.2f}", f"{1e3 / large:.2f}", f"{small / large:.1f}"])
     show(

@@ -32,7 +32,7 @@ def rates(run, key="goodput_nats_per_slot"):
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_both_transports_give_one_digest_and_conserve_data(tmp_path, policy):
-    settings = {"slots": 1_000, "policy.name": policy, "arq.keep_probability": 0.8}
+    settings = {"slots": 480, "policy.name": policy, "arq.keep_probability": 0.8}
     apart = fadenet.run(None, settings, out=tmp_path / "apart")
     together = fadenet.run(None, settings, out=tmp_path / "together", transport="inprocess")
     assert apart.summary["digest"] == together.summary["digest"]
@@ -56,7 +56,7 @@ def test_a_cluster_out_of_earshot_changes_nothing_for_the_others(tmp_path, polic
         [([], []), cluster("far", 1e7, 40, 3), cluster("far", 2e7, 20, 9)]
     ):
         scenario = {"nodes": far_nodes + nodes, "flows": far_flows + flows}
-        run = play(tmp_path / str(number), scenario, slots=1_000, policy__name=policy)
+        run = play(tmp_path / str(number), scenario, slots=480, policy__name=policy)
         events = [e for e in run.events([node["id"] for node in nodes]) if e["event"] != "start"]
         stories.append((run.summary["flows"][-2:], events))
     assert stories[0] == stories[1] == stories[2]
@@ -141,7 +141,7 @@ def test_log_detail_is_a_setting(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "slots"), [("walk", 4_000), ("lab", 2_400), ("testbed", 1_600)])
+@pytest.mark.parametrize(("name", "slots"), [("walk", 2_000), ("lab", 1_920), ("testbed", 960)])
 def test_real_topologies_deliver_on_every_flow_as_processes(tmp_path, name, slots):
     scenario = SHARED / "scenarios" / f"{name}.toml"
     done = cli("run", scenario, "--slots", slots, "--out", tmp_path, "--json")

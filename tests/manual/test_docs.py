@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
-from support import ROOT, cli
+from support import ROOT
 
 import fadenet
-from fadenet.cli import COMMANDS
+from fadenet.cli import COMMANDS, main
 from fadenet.scenario.model import Flow, InlineNode
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -106,10 +106,10 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_each_command_has_help_with_an_example(command):
-    done = cli(command, "--help")
-    assert done.returncode == 0
-    assert f"  fadenet {command}" in done.stdout
+def test_each_command_has_help_with_an_example(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"  fadenet {command}" in capsys.readouterr().out
 
 
 def test_version_loads_no_library():

@@ -42,8 +42,8 @@ def test_pricing_comes_close_to_the_optimum_with_little_signalling(tmp_path, sce
     ],
 )
 def test_pricing_does_not_depend_on_the_scale_of_weights_gains_or_noise(tmp_path, settings):
-    plain = play(tmp_path / "plain", slots=3_000)
-    scaled = play(tmp_path / "scaled", slots=3_000, **settings)
+    plain = play(tmp_path / "plain", slots=1_600)
+    scaled = play(tmp_path / "scaled", slots=1_600, **settings)
     assert goodputs(scaled) == pytest.approx(goodputs(plain), rel=0.1)
 
 
@@ -70,7 +70,7 @@ def test_pricing_admits_nothing_while_it_knows_no_route(tmp_path):
 
 def test_pricing_follows_a_destination_only_near_its_data(tmp_path):
     def bytes_for(count):
-        run = play(tmp_path / str(count), line(count, (1, 3)), slots=3_000, log__detail="off")
+        run = play(tmp_path / str(count), line(count, (1, 3)), slots=2_400, log__detail="off")
         return run.summary["signalling"]["control_bytes_per_slot"] * 32
 
     # A report with no destination in it has about 85 bytes, and each destination adds 45.

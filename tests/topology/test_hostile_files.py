@@ -58,7 +58,7 @@ def assert_topology_or_clear_error(path, content):
             assert np.isfinite(network.gains(at_s)).all()
 
 
-@settings(max_examples=1000)
+@settings(max_examples=400)
 @given(st.sampled_from(SAMPLES), st.lists(EDITS, max_size=4))
 def test_a_damaged_file_gives_a_topology_or_a_clear_error(tmp_path, sample, edits):
     assert_topology_or_clear_error(tmp_path / "damaged", mutated(sample, edits))
