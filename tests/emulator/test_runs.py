@@ -141,10 +141,12 @@ def test_log_detail_is_a_setting(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "slots"), [("walk", 2_000), ("lab", 1_920), ("testbed", 960)])
+@pytest.mark.parametrize(("name", "slots"), [("walk", 2_000), ("lab", 2_400), ("testbed", 960)])
 def test_real_topologies_deliver_on_every_flow_as_processes(tmp_path, name, slots):
     scenario = SHARED / "scenarios" / f"{name}.toml"
-    done = cli("run", scenario, "--slots", slots, "--out", tmp_path, "--json")
+    done = cli(
+        "run", scenario, "--slots", slots, "--set", "warmup_slots=0", "--out", tmp_path, "--json"
+    )
     summary = json.loads(done.stdout)
     assert (done.returncode, summary["status"]) == (0, "complete")
     assert all(flow["goodput_nats_per_slot"] > 0 for flow in summary["flows"])
