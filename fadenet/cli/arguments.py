@@ -44,6 +44,12 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, for_running: bool
         )
 
 
+def add_run_folder_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="DIR", help="the run folder, new or empty (default: a new one in runs/)"
+    )
+
+
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON value and nothing else")
 

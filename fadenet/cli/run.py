@@ -10,16 +10,19 @@ import argparse
 import contextlib
 import sys
 
-from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
+from fadenet.cli.arguments import (
+    add_json_argument,
+    add_run_folder_argument,
+    add_scenario_arguments,
+    network_from,
+)
 from fadenet.cli.run_summary import show_summary
 from fadenet.launch.local import launch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, for_running=True)
-    parser.add_argument(
-        "--out", metavar="DIR", help="the run folder, new or empty (default: a new one in runs/)"
-    )
+    add_run_folder_argument(parser)
     parser.add_argument(
         "--transport",
         choices=("process", "inprocess"),

@@ -15,6 +15,7 @@ from fadenet.runs.lines import Damage, Entry, LineReader, in_slot_order, warn_of
 from fadenet.runs.summary import RUN_FORMAT, Summary
 from fadenet.scenario.loading import load_scenario
 from fadenet.scenario.model import Scenario
+from fadenet.topology.base import some_ids
 
 Names = str | Iterable[str] | None
 _log = logging.getLogger("fadenet")
@@ -62,7 +63,7 @@ class RunFiles:
             return self.ids
         wanted = name_set(names)
         if unknown := sorted(wanted.difference(self.ids)):
-            known = ", ".join(self.ids[:8]) + (", …" if len(self.ids) > 8 else "")
+            known = some_ids(self.ids)
             raise InputError(f"there is no node {unknown[0]!r} in this run (the nodes are {known})")
         return [node for node in self.ids if node in wanted]
 

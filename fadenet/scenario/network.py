@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fadenet.errors import InputError
 from fadenet.scenario.model import Scenario
 from fadenet.topology import load_topology
-from fadenet.topology.base import FixedPositions, Floats, Topology
+from fadenet.topology.base import FixedPositions, Floats, Topology, some_ids
 from fadenet_broker.fault_settings import MessageFault, Partition
 from fadenet_broker.propagation import MeanGains, neighbour_matrix
 
@@ -27,7 +27,7 @@ class Network:
         self.mean_gains = MeanGains(self.topology, scenario.channel, scenario.seed)
         for key, node in _named_nodes(scenario):
             if node not in self.index:
-                known = ", ".join(self.ids[:8]) + (", …" if len(self.ids) > 8 else "")
+                known = some_ids(self.ids)
                 raise InputError(f"{key}: there is no node {node!r} (the nodes are {known})")
 
     @property
