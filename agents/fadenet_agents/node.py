@@ -93,7 +93,8 @@ class Node:
             sys.stderr.write(f"fadenet: warning: node {self.name}: {problem}")
         if self._modules:
             self._modules.close()  # A node that crashes does not get to close.
-        self._log.always("stop", reason=self.stopped.reason, detail=self.stopped.detail)
+        notes = self._modules.notes if self._modules else {}
+        self._log.always("stop", reason=self.stopped.reason, detail=self.stopped.detail, **notes)
         return []
 
     def _fail(self, error: BaseException) -> Failure:

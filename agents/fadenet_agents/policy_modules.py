@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from fadenet_agents.file_watch import UNSTORED, WATCH, FileWatch
 from fadenet_protocol.connection import PolicyFile
 
 _USER_MODULE = "fadenet_user_policy"
@@ -30,10 +31,27 @@ class PolicyModules:
         self._root: Path | None = None
         if not all(map(_is_on_disk, self._contents.items())):
             self._unpack()
+        stored = map(self._here, (Path(file.path), *self._contents))
+        self._watch = FileWatch(self._here(self._folder), stored)
         self._builtins = vars(builtins) | {"__import__": self._import}
         self._modules = {"": types.ModuleType(_USER_MODULE)}
         self.main = types.ModuleType(_USER_MODULE)
         self._execute(self.main, "", Path(file.path), file.source)
+        self._watch_unpickled_classes()
+
+    @property
+    def notes(self) -> dict[str, list[str]]:
+        """For the node's last log entry."""
+        return {UNSTORED: sorted(self._watch.unstored)} if self._watch.unstored else {}
+
+    def _watch_unpickled_classes(self) -> None:
+        """Their methods have globals that belong to no module."""
+        classes = [it for it in vars(self.main).values() if isinstance(it, type)]
+        for method in (it for one in classes for base in one.__mro__ for it in vars(base).values()):
+            if isinstance(method, types.FunctionType):
+                home = sys.modules.get(method.__globals__.get("__name__", ""))
+                if getattr(home, "__dict__", None) is not method.__globals__:
+                    method.__globals__[WATCH] = self._watch
 
     def located(self, value: Any) -> Any:
         """An option's value, with each name of a file that came along replaced by its path here."""
@@ -72,6 +90,7 @@ class PolicyModules:
         vars(module).update(
             __file__=str(self._here(path)), __builtins__=self._builtins, __own_package__=package
         )
+        vars(module)[WATCH] = self._watch
         sys.modules[module.__name__] = module  # Dataclasses and type hints look it up there.
         # The file may not exist on this host, and tracebacks should show its lines all the same.
         linecache.cache[str(path)] = (len(source), None, source.splitlines(True), str(path))

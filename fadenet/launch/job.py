@@ -15,11 +15,13 @@ from fadenet.genie.policy import Genie
 from fadenet.launch.layout import fix_layout, warn_of_guests_with_rounds
 from fadenet.launch.outlook import DiskOutlook
 from fadenet.launch.policy_transfer import read_policy_file
+from fadenet.launch.unstored_files import unstored_file_warnings
 from fadenet.runs.checksums import folder_checksums
 from fadenet.runs.folder import AIR_RECORD, log_files
 from fadenet.runs.interim import InterimSummary, abandoned_summary
 from fadenet.runs.summary import Summary, reserve_summary, summarise, write_summary
 from fadenet.scenario.genie import GENIE
+from fadenet.scenario.listed_files import listed_files
 from fadenet.scenario.model import PolicySettings, Scenario
 from fadenet.scenario.network import Network
 from fadenet.scenario.planning import make_plan
@@ -100,6 +102,7 @@ class Job:
         unsealed = [*self.scenario.node_commands, *(failure.node for failure in outcome.failures)]
         checksums = folder_checksums(folder, (logs[node] for node in unsealed))
         summary = summarise(self.plan, outcome, folder, checksums)
+        summary["warnings"] += unstored_file_warnings(self.scenario, folder, logs)
         with _writing_to(folder):
             write_summary(folder, summary)
         return summary
@@ -130,7 +133,7 @@ def prepare_job(network: Network) -> Job:
     for key, settings in scenario.policies.items():
         _check_options_travel(key, settings)
         if (same := repr(settings)) not in files:
-            files[same] = read_policy_file(key, settings)
+            files[same] = read_policy_file(key, settings, listed_files(scenario.policy_files))
         classes[key], modules[key] = _checked_policy(key, settings, files[same])
     _allow_descriptors(len(network.ids))
     plan = make_plan(network)

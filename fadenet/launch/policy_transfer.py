@@ -3,6 +3,7 @@
 import base64
 import logging
 import tokenize
+from collections.abc import Sequence
 from pathlib import Path
 
 from fadenet.errors import InputError
@@ -17,7 +18,9 @@ MAX_SENT_BYTES = 100 * 10**6
 _log = logging.getLogger("fadenet")
 
 
-def read_policy_file(key: str, settings: PolicySettings) -> PolicyFile | None:
+def read_policy_file(
+    key: str, settings: PolicySettings, listed: Sequence[Path] = ()
+) -> PolicyFile | None:
     parts = split_policy_file(settings.name)
     if parts is None:
         return None
@@ -28,7 +31,7 @@ def read_policy_file(key: str, settings: PolicySettings) -> PolicyFile | None:
     try:
         with tokenize.open(policy) as file:
             source = file.read()
-        for path in (*found.beside, *named):
+        for path in (*found.beside, *named, *listed):
             if path.suffix != ".py" and path.stat().st_size > MAX_SENT_BYTES:
                 _log.warning("%s is too large to send: each node's host needs it there", path)
                 continue

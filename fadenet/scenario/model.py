@@ -138,6 +138,7 @@ class Scenario(Settings):
     channel: ChannelSettings = ChannelSettings()
     signalling: SignallingSettings = SignallingSettings()
     policy: PolicySettings = PolicySettings()
+    policy_files: list[Annotated[str, Field(min_length=1)]] | None = None
     arq: ArqSettings = ArqSettings()
     queues: QueueSettings = QueueSettings()
     log: LogSettings = LogSettings()

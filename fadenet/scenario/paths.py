@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fadenet.scenario.listed_files import anchored_pattern
 from fadenet_agents.policy_loader import BUILT_IN
 from fadenet_agents.policy_modules import looks_like_a_path
 
@@ -21,12 +22,19 @@ def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
     topology = tables.get("topology")
     if isinstance(topology, dict) and isinstance(topology.get("file"), str):
         topology["file"] = str(folder / topology["file"])
+    homes = [folder]
     for holder, key in policy_names(tables):
         if parts := split_policy_file(holder[key]):
             holder[key] = f"{folder / parts[0]}:{parts[1]}"
+            homes.append((folder / parts[0]).parent)
         for home in (folder, *([(folder / parts[0]).parent] if parts else [])):
             for options, place in option_files(holder, home) if key == "name" else ():
                 options[place] = str(home / options[place])
+    if isinstance(listed := tables.get("policy_files"), str | list):
+        tables["policy_files"] = [
+            anchored_pattern(it, homes) if it and isinstance(it, str) else it
+            for it in ([listed] if isinstance(listed, str) else listed)
+        ]
     for command in node_commands(tables):
         for position, word in enumerate(command):
             # A bare program name is for the PATH to find.

@@ -30,6 +30,7 @@ from fadenet_agents.pickled_class import load_class
 
 {name} = load_class(Path(__file__).with_name("{name}.pickle"), python="{python}")
 '''
+_FOLDER_PREFIX = "fadenet-class-"
 _log = logging.getLogger("fadenet")
 
 
@@ -63,6 +64,11 @@ def name_policy_classes(tables: dict[str, Any]) -> None:
 def is_installed(file: Path) -> bool:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     return "site-packages" in file.parts or any(map(file.is_relative_to, folders))
+
+
+def stands_for_a_class(file: Path) -> bool:
+    """Whether the policy file was written here, in a folder that means nothing to the user."""
+    return file.parent.name.startswith(_FOLDER_PREFIX)
 
 
 def _lasting_name(policy: type[Policy]) -> str | None:
@@ -143,7 +149,7 @@ def _users_modules(policy: type[Policy]) -> list[ModuleType]:
 
 def _written(name: str, source: str, pickled: bytes | None = None) -> str:
     """The folder lasts as long as this process, since a `Scenario` may name it for that long."""
-    folder = Path(tempfile.mkdtemp(prefix="fadenet-class-"))
+    folder = Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     if pickled:
         (folder / f"{name}.pickle").write_bytes(pickled)

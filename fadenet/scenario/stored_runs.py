@@ -1,10 +1,13 @@
 """The scenario of a run folder, which may come from anyone, and from an earlier release."""
 
+import itertools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from fadenet.errors import InputError
+from fadenet.scenario.listed_files import matching_files
 from fadenet.scenario.paths import is_copied, node_commands, policy_names, split_policy_file
 
 
@@ -16,7 +19,8 @@ def is_of_a_run(path: Path) -> bool:
 def require_own_files(tables: dict[str, Any], path: Path) -> None:
     """Or running it again would copy the reader's other files into the new run."""
     folder = Path(os.path.realpath(path.parent))
-    for file in (path, *_named_files(tables), *path.with_name("inputs").rglob("*")):
+    named = (path, *_named_files(tables), *path.with_name("inputs").rglob("*"))
+    for file in itertools.chain(named, _listed_files(tables)):
         if "\0" in str(file) or not Path(os.path.realpath(file)).is_relative_to(folder):
             raise InputError(
                 f"{path}: {file} is outside the run folder, and a stored run reads only its own; "
@@ -30,6 +34,13 @@ def drop_idle_keys(tables: dict[str, Any]) -> None:
     for fault in faults if isinstance(faults, list) else ():
         if isinstance(fault, dict) and fault.get("kind") != "delay":
             fault.pop("delay_slots", None)
+
+
+def _listed_files(tables: dict[str, Any]) -> Iterator[Path]:
+    """One by one, since a pattern may span the whole disk."""
+    patterns = tables.get("policy_files")
+    for pattern in patterns if isinstance(patterns, list) else ():
+        yield from matching_files(pattern) if isinstance(pattern, str) else ()
 
 
 def _named_files(tables: dict[str, Any]) -> list[Path]:

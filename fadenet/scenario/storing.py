@@ -1,10 +1,13 @@
 """Writes a scenario with a copy of its inputs, so that it can be run again anywhere."""
 
+import os
 import shutil
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
+from fadenet.scenario.listed_files import listed_files
 from fadenet.scenario.loading import scenario_tables
 from fadenet.scenario.model import Scenario
 from fadenet.scenario.paths import (
@@ -14,6 +17,7 @@ from fadenet.scenario.paths import (
     policy_names,
     split_policy_file,
 )
+from fadenet.scenario.policy_classes import stands_for_a_class
 from fadenet.scenario.policy_files import PolicyFiles
 from fadenet.topology import companion_files
 
@@ -26,7 +30,7 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
         for companion in companion_files(file):
             _copy(companion, folder, "topology")
         tables["topology"]["file"] = _copy(file, folder, "topology")
-    purposes: dict[Path, str] = {}
+    purposes = _store_listed_files(tables, folder)
     data_numbers: dict[Path, int] = {}
     for holder, key in policy_names(tables):
         for options, place in option_files(holder) if key == "name" else ():
@@ -34,7 +38,7 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
             number = data_numbers.setdefault(file.parent, len(data_numbers))
             options[place] = _copy(file, folder, f"data-{number}")
         if policy := split_policy_file(holder[key]):
-            new = f"policy-{len(purposes)}" if purposes else "policy"
+            new = Path(f"policy-{len(purposes)}" if purposes else "policy")
             purpose = purposes.setdefault(policy[0].parent, new)
             for file in PolicyFiles(policy[0]).beside:
                 _copy(file, folder, Path(purpose, file.parent.relative_to(policy[0].parent)))
@@ -49,6 +53,19 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
     path = folder / "scenario.toml"
     path.write_text(tomli_w.dumps(tables), encoding="utf-8")
     return path
+
+
+def _store_listed_files(tables: dict[str, Any], folder: Path) -> dict[Path, Path]:
+    """They keep their places relative to the policy files. Gives where those files' folders go."""
+    if not (files := listed_files(tables.get("policy_files"))):
+        return {}
+    policies = filter(None, (split_policy_file(it[key]) for it, key in policy_names(tables)))
+    folders = [it.parent for it in files]
+    folders += [file.parent for file, _ in policies if not stands_for_a_class(file)]
+    top = os.path.commonpath([os.path.normpath(it) for it in folders])
+    places = {it: Path("policy", os.path.relpath(it, top)) for it in folders}
+    tables["policy_files"] = [_copy(it, folder, places[it.parent]) for it in files]
+    return places
 
 
 def _copy(file: Path, folder: Path, purpose: str | Path) -> str:
