@@ -24,6 +24,10 @@ class _MergeKey:
     """YAML's `<<`, which a plain string cannot be: it would be quoted."""
 
 
+class _Text(str):
+    """Always quoted. PyYAML leaves `08`, `1e3` and `y` bare, which other readers convert."""
+
+
 class _Dumper(yaml.SafeDumper):
     def generate_anchor(self, node: yaml.Node) -> str:
         return "node"  # The settings that all nodes share are the one thing used twice.
@@ -31,6 +35,9 @@ class _Dumper(yaml.SafeDumper):
 
 _Dumper.add_representer(
     _MergeKey, lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:merge", "<<")
+)
+_Dumper.add_representer(
+    _Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style="'")
 )
 
 
@@ -57,7 +64,7 @@ def compose_file(
         volumes = [f"{name}:{OWN_VOLUME}"]
         if programs and node in programs:
             volumes.append(f"./{programs[node]}:/{programs[node]}:ro,z")
-        labels = {"fadenet.node": node.replace("$", "$$")}
+        labels = {"fadenet.node": _Text(node.replace("$", "$$"))}
         services[name] = {_MergeKey(): any_node, "labels": labels, "volumes": volumes}
     document = {
         "x-node": any_node,

@@ -65,6 +65,11 @@ def test_any_ids_give_distinct_valid_services_and_stay_text(ids):
         assert services[name]["labels"]["fadenet.node"] == node.replace("$", "$$")
 
 
+@pytest.mark.parametrize("node", ["08", "1e3", "0o17", "-.5", "1_0e1", "y", "N", "2024-1-2", "a"])
+def test_a_label_is_quoted_since_yaml_readers_differ_on_what_is_text(node):
+    assert f"fadenet.node: '{node}'\n" in compose_file([node], ROOT_BASE_IMAGE)
+
+
 def test_a_project_holds_its_inputs_and_this_machines_versions(tmp_path, capsys):
     (tmp_path / "my $places.csv").write_text("id,x,y\nA,0,0\nb,50,0\n")
     words = tmp_path / "my $places.csv", "--flow", "A", "b", "--with", "SciPy", "--json"
