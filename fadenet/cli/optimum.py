@@ -10,9 +10,11 @@ result is "certified" if the bound is within 1% of it, and otherwise only the be
 
 import argparse
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
 from fadenet.cli.output import print_json, print_table
+from fadenet.scenario.network import Network
 from fadenet.theory import NoOptimumError, Optimum, optimum
 
 ROUTES_SHOWN = 5
@@ -22,6 +24,18 @@ _RADIOS = {
     "full": "For full-duplex radios, which receive while they send.",
     "half": "For half-duplex radios, which hear nothing while they send.",
 }
+
+
+class _Units(NamedTuple):
+    goodput: str
+    rate: str
+    per_nat: float
+
+    def text(self, nats: float) -> str:
+        return f"{nats * self.per_nat:.4g}"
+
+
+_NATS = _Units("nats/slot", "nats", 1.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,17 +64,31 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(result.as_json())
         return 0
-    print_table(
-        ["flow", "goodput (nats/slot)"],
-        ([f"{f.source} → {f.destination}", f"{f.goodput_nats_per_slot:.4g}"] for f in result.flows),
-    )
+    units = _units_of(network)
+    _print_flows(result, units)
     print("", _RADIOS[result.duplex], _verdict(result), *result.notes, sep="\n")
     if result.time_shares:
         print()
-        _print_routes(result)
+        _print_routes(result, units)
         print()
-        _print_time_shares(result)
+        _print_time_shares(result, units)
     return 0
+
+
+def _units_of(network: Network) -> _Units:
+    radio = network.scenario.radio
+    if radio.modes is None:
+        return _NATS
+    return _Units("Mbit/s", "Mbit/s", radio.bits_per_s_per_nat / 1e6)
+
+
+def _print_flows(result: Optimum, units: _Units) -> None:
+    columns = list(dict.fromkeys([units, _NATS]))
+    rows = (
+        [f"{f.source} → {f.destination}", *(each.text(f.goodput_nats_per_slot) for each in columns)]
+        for f in result.flows
+    )
+    print_table(["flow", *(f"goodput ({each.goodput})" for each in columns)], rows)
 
 
 def _verdict(result: Optimum) -> str:
@@ -79,26 +107,26 @@ def _verdict(result: Optimum) -> str:
     )
 
 
-def _print_routes(result: Optimum) -> None:
+def _print_routes(result: Optimum, units: _Units) -> None:
     rows = []
     for flow in result.flows:
         rows += [
-            [" → ".join(route.nodes), f"{route.goodput_nats_per_slot:.4g}"]
+            [" → ".join(route.nodes), units.text(route.goodput_nats_per_slot)]
             for route in flow.routes[:ROUTES_SHOWN]
         ]
         if rest := flow.routes[ROUTES_SHOWN:]:
             carried = sum(route.goodput_nats_per_slot for route in rest)
             rows.append(
-                [f"{flow.source} → … → {flow.destination}: {_more(rest)}", f"{carried:.4g}"]
+                [f"{flow.source} → … → {flow.destination}: {_more(rest)}", units.text(carried)]
             )
-    print_table(["route", "nats/slot"], rows)
+    print_table(["route", units.goodput], rows)
 
 
-def _print_time_shares(result: Optimum) -> None:
+def _print_time_shares(result: Optimum, units: _Units) -> None:
     rows = []
     for entry in result.time_shares[:SCHEDULES_SHOWN]:
         links = [
-            f"{t.sender} → {t.receiver} ({t.power_dbm:.1f}, {t.rate_nats:g})"
+            f"{t.sender} → {t.receiver} ({t.power_dbm:.1f}, {t.rate_nats * units.per_nat:g})"
             for t in entry.transmissions
         ]
         hidden = links[LINKS_SHOWN:]
@@ -106,7 +134,7 @@ def _print_time_shares(result: Optimum) -> None:
         rows.append([f"{100 * entry.share:.3g}%", ", ".join(shown)])
     if rest := result.time_shares[SCHEDULES_SHOWN:]:
         rows.append([f"{100 * sum(entry.share for entry in rest):.3g}%", _more(rest)])
-    print_table(["time", "links that send together (power in dBm, rate in nats)"], rows)
+    print_table(["time", f"links that send together (power in dBm, rate in {units.rate})"], rows)
 
 
 def _more(hidden: Sequence[object]) -> str:

@@ -9,10 +9,11 @@ from pydantic import ValidationError
 
 from fadenet.errors import InputError
 from fadenet.scenario.model import AIR_DEFAULTS, Scenario
-from fadenet.scenario.overrides import apply_override
+from fadenet.scenario.overrides import apply_overrides
 from fadenet.scenario.paths import anchor_paths
 from fadenet.scenario.policy_classes import name_policy_classes
 from fadenet.scenario.problems import describe
+from fadenet.scenario.radio import default_bandwidth_hz
 from fadenet.scenario.stored_runs import drop_idle_keys, is_of_a_run, require_own_files
 from fadenet.scenario.toml_file import read_scenario_file
 
@@ -35,6 +36,8 @@ def load_scenario(
     """
     if isinstance(source, Scenario):
         tables, origin = scenario_tables(source), "scenario"
+        if "bandwidth_hz" not in source.radio.model_fields_set:
+            _leave_bandwidth_to_the_modes(tables)
     elif isinstance(source, Mapping):
         tables, origin = _as_toml_values(source), "scenario"
     else:
@@ -46,10 +49,10 @@ def load_scenario(
         if is_of_a_run(path):
             require_own_files(tables, path)
             drop_idle_keys(tables)
+            _leave_bandwidth_to_the_modes(tables)
     if flows:
         tables["flows"] = [{"source": pair[0], "destination": pair[1]} for pair in flows]
-    for key, value in (settings or {}).items():
-        apply_override(tables, key, _as_toml_values(value))
+    apply_overrides(tables, _as_toml_values(settings or {}))
     name_policy_classes(tables)
     anchor_paths(tables, Path.cwd())
     try:
@@ -69,6 +72,15 @@ def scenario_tables(scenario: Scenario) -> dict[str, Any]:
             del tables[name][key]
     drop_idle_keys(tables)
     return tables
+
+
+def _leave_bandwidth_to_the_modes(tables: dict[str, Any]) -> None:
+    """A default that was written out must not outlast a change of `radio.modes`."""
+    radio = tables.get("radio")
+    if isinstance(radio, dict) and radio.get("bandwidth_hz") == default_bandwidth_hz(
+        radio.get("modes")
+    ):
+        del radio["bandwidth_hz"]
 
 
 def _as_toml_values(value: Any) -> Any:

@@ -8,18 +8,15 @@ from pydantic import ConfigDict, Field, JsonValue, field_validator, model_valida
 
 from fadenet.scenario.flows import Flow as Flow
 from fadenet.scenario.genie import GENIE
+from fadenet.scenario.radio import Crosstalk, PowerDbm
+from fadenet.scenario.radio import RadioSettings as RadioSettings
 from fadenet.topology.settings import TopologySettings
-from fadenet.units import dbm_to_w
 from fadenet_broker.faults.settings import Fault
 from fadenet_broker.settings import ChannelSettings, SignallingSettings
 from fadenet_protocol import limits
 from fadenet_protocol.base import NodeId, Settings
 
-PowerDbm = Annotated[float, Field(ge=-200, le=100)]
-RateNats = Annotated[float, Field(ge=0.001, le=limits.MAX_RATE_NATS)]
-Crosstalk = Annotated[float, Field(ge=0, le=1)]
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
-DEFAULT_POWER_SPAN_DB = 40.0
 _POWER_LIMITS = {"max_power_dbm", "min_power_dbm"}
 AIR_DEFAULTS = {
     ("radio", "duplex"): {"ideal": "full", "real": "half"},
@@ -27,46 +24,6 @@ AIR_DEFAULTS = {
     ("signalling", "channel"): {"ideal": "free", "real": "air"},
 }
 """By table and key, what each value of `air` stands for."""
-
-
-class RadioSettings(Settings):
-    """The radio that every node has, but for a node's own power limits and crosstalk."""
-
-    max_power_dbm: PowerDbm = 20.0
-    min_power_dbm: PowerDbm | None = None
-    noise_dbm: PowerDbm = -90.0
-    rates_nats: list[RateNats] = Field(
-        default=[0.4, 0.8, 1.2, 1.6, 2.0], min_length=1, max_length=limits.MAX_RATES
-    )
-    duplex: Literal["full", "half"] = "full"
-    gains: Literal["exact", "measured"] = "exact"
-    bandwidth_hz: float = Field(default=20e6, ge=1, le=1e13)
-    neighbour_snr_db: float = Field(default=-10.0, ge=-60, le=100)
-    max_links: int = Field(default=1, ge=1, le=limits.MAX_LINKS)
-    crosstalk: Crosstalk = 1.0
-
-    @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.min_power_dbm is not None and self.min_power_dbm > self.max_power_dbm:
-            raise ValueError(
-                f"min_power_dbm ({self.min_power_dbm:g}) is above "
-                f"max_power_dbm ({self.max_power_dbm:g})"
-            )
-        return self
-
-    @property
-    def max_power_w(self) -> float:
-        return dbm_to_w(self.max_power_dbm)
-
-    @property
-    def min_power_w(self) -> float:
-        if self.min_power_dbm is None:
-            return dbm_to_w(self.max_power_dbm - DEFAULT_POWER_SPAN_DB)
-        return dbm_to_w(self.min_power_dbm)
-
-    @property
-    def noise_w(self) -> float:
-        return dbm_to_w(self.noise_dbm)
 
 
 class PolicySettings(Settings):

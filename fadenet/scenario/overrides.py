@@ -3,12 +3,16 @@
 import copy
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fadenet.errors import InputError
 
 _ID_KEYS = {"source", "destination", "id", "node", "from", "to"}
+_REPLACES: dict[tuple[str, ...], str] = {
+    ("radio", "modes"): "rates_nats",
+    ("radio", "rates_nats"): "modes",
+}
 _QUOTED = r""" "(?:[^"\\]|\\.)*" | '[^']*' """
 _PART = re.compile(
     rf"\.\s*({_QUOTED})\s*(?=[.[]|$) | \[(\d+|\*)] | \.?([^.[]+|\[) | \.", re.VERBOSE
@@ -42,6 +46,16 @@ def parse_value(key: str, text: str) -> Any:
     value = document["value"]
     names_a_node = _parts(key)[-1] in _ID_KEYS
     return text if len(document) > 1 or (names_a_node and not isinstance(value, str)) else value
+
+
+def apply_overrides(tables: dict[str, Any], settings: Mapping[str, Any]) -> None:
+    """Modes replace the tables' rates, and rates their modes. Setting both stays an error."""
+    for key, value in settings.items():
+        path = tuple(_parts(key))
+        if path in _REPLACES and value is not None and isinstance(tables.get(path[0]), dict):
+            tables[path[0]].pop(_REPLACES[path], None)
+    for key, value in settings.items():
+        apply_override(tables, key, value)
 
 
 def apply_override(tables: dict[str, Any], key: str, value: Any) -> None:

@@ -137,7 +137,7 @@ def _remedy(network: Network, shortfalls_db: Floats) -> str:
     if network.scenario.own_radios:
         return f"{lack}; raise its nodes' max_power_dbm, or lower radio.noise_dbm, by as much"
     # At the bare threshold nearly every packet fades away, so also name a power that delivers.
-    median_snr_db = 10.0 * math.log10(math.expm1(min(radio.rates_nats)) / math.log(2.0))
+    median_snr_db = 10.0 * math.log10(radio.link_model.sinr_needed[0] / math.log(2.0))
     useful_db = shortfall_db + max(median_snr_db - radio.neighbour_snr_db, 0.0)
     return (
         f"{lack}; raise radio.max_power_dbm from {radio.max_power_dbm:g} to at least "

@@ -55,6 +55,7 @@ class OptimalFlow:
     destination: str
     goodput_nats_per_slot: float
     routes: tuple[Route, ...]
+    goodput_bits_per_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ def optimum(
     certify = certify and medium.sampled_fading is None
     flows = [network.flows[number] for number in served]
     optimal = [OptimalFlow(f.source, f.destination, 0.0, ()) for f in network.flows]
-    duplex = network.scenario.radio.duplex
-    result = Optimum(tuple(optimal), None, None, 0.0, True, (), time_s, tuple(notes), duplex)
+    radio = network.scenario.radio
+    result = Optimum(tuple(optimal), None, None, 0.0, True, (), time_s, tuple(notes), radio.duplex)
     if not served:
         return result
 
@@ -126,7 +127,8 @@ def optimum(
             result = _maximise(result, master, utilities, goodputs, clock, certify)
     routes = routes_of(master, goodputs, network)
     for number, goodput, paths in zip(served, goodputs.tolist(), routes, strict=True):
-        optimal[number] = replace(optimal[number], goodput_nats_per_slot=goodput, routes=paths)
+        flow, bits_per_s = network.flows[number], goodput * radio.bits_per_s_per_nat
+        optimal[number] = OptimalFlow(flow.source, flow.destination, goodput, paths, bits_per_s)
     return replace(result, flows=tuple(optimal), time_shares=time_shares_of(master, network))
 
 

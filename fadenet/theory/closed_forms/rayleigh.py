@@ -1,6 +1,6 @@
 """The chance that a packet arrives under Rayleigh fading. All of the theory takes it from here.
 
-A packet of rate μ needs an SINR of γ = e^μ − 1. Call γ times the mean power of a disturbance,
+A packet of rate μ needs the SINR γ of its mode. Call γ times the mean power of a disturbance,
 over the mean power of the signal, its *load*: z for the noise, and R_j for interferer j. When
 signal and interferers fade independently, each with an exponential power,
 

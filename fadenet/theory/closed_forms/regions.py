@@ -56,6 +56,7 @@ def goodput_region(
     senders: Sequence[int] | None = None,
     keep_probability: ArrayLike = 1.0,
     steps: int | None = None,
+    sinr_needed: ArrayLike | None = None,
 ) -> GoodputRegion:
     """The region of up to four links, sampled at `steps` powers for each link.
 
@@ -68,7 +69,14 @@ def goodput_region(
         raise InputError(f"link_gains needs shape (L, L) with L from 1 to 4, not {gains.shape}")
     loads = _limit_loads(len(gains), max_power_w, total_power_w, senders)
     powers = _powers_at_a_limit(loads, DEFAULT_STEPS[len(gains)] if steps is None else steps)
-    points = max_goodput(gains, powers, rate_set_nats, noise_w, keep_probability=keep_probability)
+    points = max_goodput(
+        gains,
+        powers,
+        rate_set_nats,
+        noise_w,
+        keep_probability=keep_probability,
+        sinr_needed=sinr_needed,
+    )
     points, first = np.unique(points, axis=0, return_index=True)
     undominated = np.array([(points >= point).all(axis=1).sum() == 1 for point in points])
     frontier = points[undominated]

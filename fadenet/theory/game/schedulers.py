@@ -66,7 +66,8 @@ class GameScheduler:
 
     def __init__(self, medium: Medium, start: Start) -> None:
         self._medium, self._start = medium, start
-        self._rate_nats = medium.rates_nats[(len(medium.rates_nats) - 1) // 2]
+        middle = (len(medium.rates_nats) - 1) // 2
+        self._rate_nats, self._threshold = medium.rates_nats[middle], medium.thresholds[middle]
         self._powers = np.zeros(medium.node_count)
         self.capped = 0
         """How often the game was stopped before it had settled."""
@@ -80,10 +81,17 @@ class GameScheduler:
         receivers = merit[senders].argmax(axis=1)
         gains = medium.snr[np.ix_(senders, receivers)].T
         rates = np.full(len(senders), self._rate_nats)
+        thresholds = np.full(len(senders), self._threshold)
         self._powers = np.zeros(medium.node_count)
         if senders.size:
             problem = SchedulingProblem(
-                gains, weights[senders, receivers], rates, 1.0, medium.min_powers[senders], 1.0
+                gains,
+                weights[senders, receivers],
+                rates,
+                1.0,
+                medium.min_powers[senders],
+                1.0,
+                sinr_needed=thresholds,
             )
             game = pricing_game(
                 problem, self._start, max_iterations=GAME_ITERATIONS, tolerance=GAME_TOLERANCE
@@ -92,5 +100,5 @@ class GameScheduler:
             self.capped += not game.converged
         powers = self._powers[senders]
         listening = ~medium.deafened_by(receivers, senders).any(axis=1)
-        goodputs = goodput(gains, powers, rates, 1.0) * listening
+        goodputs = goodput(gains, powers, rates, 1.0, sinr_needed=thresholds) * listening
         return Schedule(senders, receivers, powers, rates, goodputs)

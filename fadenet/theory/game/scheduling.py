@@ -14,7 +14,11 @@ from numpy.typing import ArrayLike
 
 from fadenet.errors import InputError
 from fadenet.theory.arrays import Floats, not_negative
-from fadenet.theory.closed_forms.links import log_success_power_gradient, log_success_probability
+from fadenet.theory.closed_forms.links import (
+    log_success_power_gradient,
+    log_success_probability,
+    thresholds_of,
+)
 
 GRID_POINTS = 200_000
 MOST_GRID_POINTS = 10_000_000
@@ -26,7 +30,7 @@ class SchedulingProblem:
     """L links, each with a sender of its own.
 
     `link_gains` is as in the closed forms, with shape (L, L). Every other argument is one value
-    for all links, or one for each.
+    for all links, or one for each. `sinr_needed` is for a radio with modes.
     """
 
     def __init__(
@@ -37,6 +41,8 @@ class SchedulingProblem:
         noise_w: ArrayLike,
         min_power_w: ArrayLike,
         max_power_w: ArrayLike,
+        *,
+        sinr_needed: ArrayLike | None = None,
     ) -> None:
         self.link_gains = not_negative("link_gains", link_gains)
         shape = self.link_gains.shape
@@ -44,6 +50,8 @@ class SchedulingProblem:
             raise InputError(f"link_gains needs shape (L, L), not {shape}")
         self.weights = self._per_link("weights", weights)
         self.rates_nats = self._per_link("rates_nats", rates_nats)
+        given = None if sinr_needed is None else self._per_link("sinr_needed", sinr_needed)
+        self.sinr_needed = thresholds_of(self.rates_nats, given)
         self.noise_w = self._per_link("noise_w", noise_w)
         self.min_power_w = self._per_link("min_power_w", min_power_w)
         self.max_power_w = self._per_link("max_power_w", max_power_w)
@@ -64,7 +72,9 @@ class SchedulingProblem:
             return np.log(self.weights * self.rates_nats)
 
     def _log_values(self, powers_w: ArrayLike) -> Floats:
-        log_q = log_success_probability(self.link_gains, powers_w, self.rates_nats, self.noise_w)
+        log_q = log_success_probability(
+            self.link_gains, powers_w, self.rates_nats, self.noise_w, sinr_needed=self.sinr_needed
+        )
         return self._log_worth + log_q
 
     def value(self, powers_w: ArrayLike) -> Floats:
@@ -78,7 +88,9 @@ class SchedulingProblem:
         if log_values.max() == -np.inf:
             return np.zeros_like(powers)
         shares = np.exp(log_values - log_values.max())
-        slopes = log_success_power_gradient(self.link_gains, powers, self.rates_nats, self.noise_w)
+        slopes = log_success_power_gradient(
+            self.link_gains, powers, self.rates_nats, self.noise_w, sinr_needed=self.sinr_needed
+        )
         return np.asarray(shares @ np.nan_to_num(slopes) * powers / shares.sum())
 
     def kkt_residual(self, powers_w: ArrayLike) -> float:

@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike
 from fadenet.errors import InputError
 from fadenet.theory.arrays import Floats, not_negative
 from fadenet.theory.closed_forms import rayleigh
-from fadenet.theory.closed_forms.links import sinr_threshold
 from fadenet.theory.game.scheduling import PowerAllocation, SchedulingProblem
 
 Start = Literal["least", "greatest"]
@@ -62,7 +61,7 @@ def _same(logs: Floats, earlier: Floats, tolerance: float) -> bool:
 class _Game:
     def __init__(self, problem: SchedulingProblem) -> None:
         self.low, self.high = problem.min_power_w, problem.max_power_w
-        per_gain = sinr_threshold(problem.rates_nats) / np.diagonal(problem.link_gains)
+        per_gain = problem.sinr_needed / np.diagonal(problem.link_gains)
         self.noise = per_gain * problem.noise_w
         """z_m p_m."""
         self.cross = per_gain[:, None] * problem.link_gains * (1 - np.eye(len(per_gain)))

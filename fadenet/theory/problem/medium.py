@@ -14,7 +14,6 @@ from fadenet.scenario.loading import ScenarioSource, load_scenario
 from fadenet.scenario.network import Network
 from fadenet.theory.arrays import Flags, Floats, Integers
 from fadenet.theory.closed_forms import rayleigh
-from fadenet.theory.closed_forms.links import sinr_threshold
 from fadenet.theory.problem.sampled_fading import SampledFading
 
 NetworkSource = Network | ScenarioSource
@@ -52,6 +51,8 @@ class Medium:
     """Shape (N, N), [sender, receiver], with a zero diagonal."""
     neighbours: Flags
     rates_nats: Floats
+    thresholds: Floats
+    """γ of each rate. Both rise."""
     min_powers: Floats
     """Shape (N,)."""
     half_duplex: bool = False
@@ -67,7 +68,8 @@ class Medium:
         return cls(
             snr=network.gains(time_s) * (max_w[:, None] / radio.noise_w),
             neighbours=network.neighbours(time_s),
-            rates_nats=np.unique(radio.rates_nats),
+            rates_nats=np.array(radio.link_model.rates_nats),
+            thresholds=np.array(radio.link_model.sinr_needed),
             min_powers=min_w / max_w,
             half_duplex=radio.duplex == "half",
             keep_probability=keep_probability,
@@ -79,10 +81,6 @@ class Medium:
     @property
     def node_count(self) -> int:
         return len(self.snr)
-
-    @cached_property
-    def thresholds(self) -> Floats:
-        return sinr_threshold(self.rates_nats)
 
     def success(self, noise_loads: Floats, interference_loads: Floats | None = None) -> Floats:
         """q, for the loads of `closed_forms.rayleigh`. The interferers are along the last axis."""
