@@ -13,7 +13,7 @@ class Proxy:
     """Each chunk has the chance `cut` of being the last of its connection, and only partly sent."""
 
     def __init__(self, target_port, cut=0.0, seed=0):
-        self.cuts = 0
+        self.cuts = self.connections = 0
         self.is_down = False
         self._target = "127.0.0.1", target_port
         self._cut = cut
@@ -42,6 +42,7 @@ class Proxy:
             while True:
                 near, far = self._server.accept()[0], socket.socket()
                 self._sockets += near, far
+                self.connections += 1
                 if self.is_down or far.connect_ex(self._target):
                     near.close()
                     continue

@@ -1,6 +1,9 @@
 """Built-in nodes behind a proxy that cuts their TCP connections."""
 
+import threading
+import time
 from contextlib import ExitStack, closing
+from unittest.mock import Mock
 
 import pytest
 import zmq
@@ -9,7 +12,10 @@ from launch.proxy import Proxy
 from launch.rig import triangle
 
 import fadenet
+from fadenet_agents.node import Node
+from fadenet_agents.transport.dealer import serve
 from fadenet_agents.transport.sockets import open_dealer
+from fadenet_broker.transport.peer import Peer
 from fadenet_protocol.codec import decode, encode
 from fadenet_protocol.messages import Hello
 from fadenet_protocol.phases import Batch
@@ -61,6 +67,49 @@ def test_a_connection_that_dies_without_a_sign_is_renewed(make_bench, make_proxy
     proxy = make_proxy(bench)
     behind(proxy, bench, "a", silence_timeout_s=6.0), bench.built_in("b"), bench.built_in("c")
     assert play_with(bench, proxy.freeze)["digest"] == local_digest(tmp_path)
+
+
+def test_pings_that_pile_up_in_a_long_turn_do_not_cut_the_connection(make_bench, make_proxy):
+    bench = make_bench(tcp=True)
+    proxy = make_proxy(bench)
+    update = {"endpoint": proxy.endpoint, "silence_timeout_s": 6.0}
+    connection = bench.connection("a").model_copy(update=update)
+    is_busy, may_go_on = threading.Event(), threading.Event()
+
+    def stall(turn):
+        if turn.slot == 40 and turn.phase == "report":
+            is_busy.set()
+            may_go_on.wait()
+
+    def flood(turns, exchange=bench.router.exchange):
+        answers = exchange(turns)
+        if "a" in turns and (turns["a"].slot, turns["a"].phase) == (40, "report"):
+            is_busy.wait()
+            for _ in range(25):  # As many pings as in 20 minutes, and two heartbeat timeouts.
+                for _ in range(100):
+                    bench.router._attached["a"].ping()
+                for other in "bc":
+                    bench.router._attached[other].ping()
+                time.sleep(0.12)
+            may_go_on.set()
+        return answers
+
+    bench.router.exchange = flood
+    with closing(Node("a", bench.folder / "nodes" / "a.jsonl")) as node:
+        bench.threads.submit(serve, node, connection, stall)
+        bench.built_in("b"), bench.built_in("c")
+        assert bench.be_broker()["status"] == "complete"
+    assert (may_go_on.is_set(), proxy.connections) == (True, 1)
+
+
+def test_a_node_that_is_busy_for_a_day_gets_few_pings_and_an_idle_one_all():
+    def pings(is_busy):
+        peer = Peer(socket := Mock(), b"route", Hello(sender="a", pid=1), None)
+        for _ in range(2 * 86_400 if is_busy else 101):
+            peer.ping_if_quiet(is_busy)
+        return socket.send.call_count // 2
+
+    assert 100 == pings(is_busy=False) < pings(is_busy=True) < 200
 
 
 def test_a_second_copy_cannot_take_the_place_of_a_node_that_is_cut_off(

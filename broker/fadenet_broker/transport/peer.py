@@ -12,6 +12,8 @@ from fadenet_protocol.phases import Batch
 from fadenet_protocol.session import Header
 
 _PING = encode(Batch(phase="ping", slot=0))
+_PATIENCE_SHARE = 1 / 16
+"""A busy node is pinged again after this share of the time for which it has been busy."""
 _MORE, _LAST = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 
@@ -28,11 +30,13 @@ class Peer:
     turn: int = 0
     _answered: int = 0
     _last_turn: bytes = b""
-    _turn_at_last_ping: int = 0
+    _quiet_looks: int = 0
+    _looks_at_next_ping: float = 0
 
     def give_turn(self, payload: bytes, is_stop: bool) -> None:
         self.turn += 1
         self.is_stopped = is_stop
+        self._quiet_looks = self._looks_at_next_ping = 0
         if self.session:
             self._last_turn = payload = Header(self.session, self.turn).before(payload)
         self.send(payload)
@@ -40,10 +44,12 @@ class Peer:
     def ping(self) -> None:
         self.send(_PING)
 
-    def ping_if_idle(self) -> None:
-        if self.turn == self._turn_at_last_ping:
+    def ping_if_quiet(self, is_busy: bool) -> None:
+        """A busy node reads nothing, and its queue must not fill, however long its turn takes."""
+        looks, self._quiet_looks = self._quiet_looks, self._quiet_looks + 1
+        if looks and (not is_busy or looks >= self._looks_at_next_ping):
+            self._looks_at_next_ping = looks * (1 + _PATIENCE_SHARE)
             self.ping()
-        self._turn_at_last_ping = self.turn
 
     def take(self, route: bytes, header: Header) -> bool:
         """Follow the node to its newest connection. Gives whether the message is no repeat."""

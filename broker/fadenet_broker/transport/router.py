@@ -193,11 +193,11 @@ class Router:
 
     def _ping(self, now: float) -> None:
         if now >= self._next_ping:
-            peers = [*self._attached.values(), *self._lobby.values()]
+            peers = [*self._attached.items(), *self._lobby.items()]
             interval_s = max(len(peers) / _PINGS_PER_S, _PING_INTERVAL_S)
             self._next_ping = now + min(interval_s, _LONGEST_PING_INTERVAL_S)
-            for peer in peers:
-                peer.ping_if_idle()
+            for node, peer in peers:
+                peer.ping_if_quiet(is_busy=node in self._awaited)
 
     def _receive(self) -> bool:
         try:
