@@ -4,6 +4,7 @@ import contextlib
 import functools
 import glob
 import importlib.util
+import json
 import os
 import sys
 import threading
@@ -12,10 +13,12 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from fadenet_protocol.journal import last_line
+
 WATCH = "__file_watch__"
 """The global under which a policy's code has its `FileWatch`."""
-UNSTORED = "unstored_files"
-"""The key under which a node's last log entry lists them."""
+UNSTORED, MISSING = "unstored_files", "missing_files"
+"""The keys under which a node's last log entry lists those that it found, and did not find."""
 
 _MOST_FILES = 1000
 _SYSTEM = ("/dev", "/etc", "/proc", "/run", "/sys", "/usr", "/System", "/Library")
@@ -33,7 +36,9 @@ _thread = threading.local()
 class FileWatch:
     def __init__(self, folder: Path, stored: Iterable[Path]) -> None:
         self.unstored: set[str] = set()
-        """Paths as the policy gave them. A folder that it searched in vain ends with a slash."""
+        """Paths as the policy gave them."""
+        self.missing: set[str] = set()
+        """The files and folders, in or below its own, that it looked for in vain."""
         self._folder = _real(folder)
         self._stored = set(map(_real, stored))
         self._written: set[Path] = set()
@@ -44,15 +49,22 @@ class FileWatch:
             path = Path(importlib.util.source_from_cache(str(path)))
         if flags & (os.O_WRONLY | os.O_CREAT):
             self._written.add(_real(path))
-        elif not by_import or _real(path).is_relative_to(self._folder):
+        elif not by_import:
+            self._on_read(path)
+            self._note_if_missing(path)
+        elif _real(path).is_relative_to(self._folder):
             self._on_read(path)
 
     def on_search(self, folder: Path, pattern: str) -> None:
         for match in glob.iglob(pattern, root_dir=folder, recursive=True):  # noqa: PTH207
             self._on_read(folder / match)
         fixed = next(it for it in (folder / pattern).parents if not glob.has_magic(str(it)))
-        if not fixed.exists() and _real(fixed).is_relative_to(self._folder):
-            self.unstored.add(f"{fixed}/")
+        self._note_if_missing(fixed)
+
+    def _note_if_missing(self, path: Path) -> None:
+        is_its_own = path.is_absolute() and _real(path).is_relative_to(self._folder)
+        if is_its_own and not path.exists() and len(self.missing) < _MOST_FILES:
+            self.missing.add(str(path))
 
     def _on_read(self, path: Path) -> None:
         real = _real(path)
@@ -71,6 +83,14 @@ class FileWatch:
             return False
         is_hidden = any(it.startswith(".") for it in file.parts)
         return is_hidden or any(map(file.is_relative_to, (*_SYSTEM, sys.base_prefix, sys.prefix)))
+
+
+def noted_in(log: Path, key: str) -> list[str]:
+    """The log may be absent, or that of anyone's program."""
+    try:
+        return list(map(str, json.loads(last_line(log)[0])[key]))
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def _own_packages() -> list[Path]:

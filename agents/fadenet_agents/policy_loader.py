@@ -77,7 +77,10 @@ def user_traceback(error: BaseException) -> str:
     frames = error.__traceback__
     while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_OWN_PACKAGES):
         frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames or error.__traceback__))
+    lines = traceback.format_exception(type(error), error, frames or error.__traceback__)
+    if isinstance(error, FileNotFoundError):
+        lines.append("If the file was left behind, list it in the scenario's policy_files.\n")
+    return "".join(lines)
 
 
 def _installed(name: str) -> object:

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fadenet_agents.file_watch import UNSTORED, WATCH, FileWatch
+from fadenet_agents.file_watch import MISSING, UNSTORED, WATCH, FileWatch
 from fadenet_protocol.connection import PolicyFile
 
 _USER_MODULE = "fadenet_user_policy"
@@ -42,7 +42,8 @@ class PolicyModules:
     @property
     def notes(self) -> dict[str, list[str]]:
         """For the node's last log entry."""
-        return {UNSTORED: sorted(self._watch.unstored)} if self._watch.unstored else {}
+        noted = {UNSTORED: self._watch.unstored, MISSING: self._watch.missing}
+        return {key: sorted(map(self._at_home, paths)) for key, paths in noted.items() if paths}
 
     def _watch_unpickled_classes(self) -> None:
         """Their methods have globals that belong to no module."""
@@ -74,6 +75,13 @@ class PolicyModules:
         if self._root is None:
             return path
         return self._root.joinpath(*("_up_" if it == ".." else it for it in path.parts[1:]))
+
+    def _at_home(self, path: str) -> str:
+        """The reverse of `_here`."""
+        if self._root is None or not Path(path).is_relative_to(self._root):
+            return path
+        parts = Path(path).relative_to(self._root).parts
+        return str(Path("/", *(".." if it == "_up_" else it for it in parts)))
 
     def _unpack(self) -> None:
         self._root = root = Path(tempfile.mkdtemp(prefix="fadenet-policy-"))

@@ -10,32 +10,35 @@ from fadenet.scenario.model import PolicySettings, Scenario
 from fadenet.scenario.paths import option_files, split_policy_file
 from fadenet.scenario.policy_classes import stands_for_a_class
 from fadenet.scenario.policy_files import PolicyFiles
-from fadenet_agents.file_watch import UNSTORED
-from fadenet_protocol.journal import last_line
+from fadenet_agents.file_watch import MISSING, UNSTORED, noted_in
 
 _MOST_NAMED = 3
 
 
 def unstored_file_warnings(scenario: Scenario, folder: Path, logs: Mapping[str, str]) -> list[str]:
-    noted: dict[Path, set[str]] = {}
+    logs_by_policy: dict[Path, list[Path]] = {}
     own_policies = scenario.own_policies
     for node, log in logs.items():
         if parts := split_policy_file(own_policies.get(node, scenario.policy).name):
-            noted.setdefault(parts[0], set()).update(_noted_in(folder / log))
-    if not any(noted.values()):
-        return []
-    # A node does not know of the files that were stored but too large to send.
-    stored = {str(it) for one in scenario.policy_files or () for it in matching_files(one)}
-    stored.update(*map(_files_of, scenario.policies.values()))
-    unstored = {policy: sorted(paths - stored) for policy, paths in noted.items()}
-    return [_warning(policy, paths) for policy, paths in unstored.items() if paths]
+            logs_by_policy.setdefault(parts[0], []).append(folder / log)
+    warnings = []
+    for policy, its_logs in logs_by_policy.items():
+        read, missing = (
+            {path for log in its_logs for path in noted_in(log, key)} for key in (UNSTORED, MISSING)
+        )
+        if read and (unstored := sorted(read - _stored(scenario))):
+            warnings.append(_unstored_warning(policy, unstored))
+        # Beside the original policy, a file that is not there has not been left behind.
+        is_a_copy = any(it.name == "inputs" for it in policy.parents)
+        if lacked := sorted(it for it in missing if is_a_copy or os.path.lexists(it)):
+            warnings.append(_missing_warning(policy, lacked))
+    return warnings
 
 
-def _noted_in(log: Path) -> list[str]:
-    try:
-        return list(map(str, json.loads(last_line(log)[0])[UNSTORED]))
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
+def _stored(scenario: Scenario) -> set[str]:
+    """A node does not know of the files that were stored but too large to send."""
+    listed = {str(it) for one in scenario.policy_files or () for it in matching_files(one)}
+    return listed.union(*map(_files_of, scenario.policies.values()))
 
 
 def _files_of(policy: PolicySettings) -> list[str]:
@@ -44,33 +47,36 @@ def _files_of(policy: PolicySettings) -> list[str]:
     return [*named, *map(str, PolicyFiles(parts[0]).beside if parts else ())]
 
 
-def _warning(policy: Path, paths: list[str]) -> str:
-    is_class = stands_for_a_class(policy)
-    names = [it if is_class else _from_beside(policy, it) for it in paths]
-    shown = ", ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
-        shown += f" and {len(names) - _MOST_NAMED} more"
-    if is_class:
+def _unstored_warning(policy: Path, paths: list[str]) -> str:
+    if stands_for_a_class(policy):
         return (
-            f"{policy.stem} read {shown}, of which the run has no copy, so a repeat may differ; "
-            "name each file in an option of the policy"
+            f"{policy.stem} read {_some(paths)}, of which the run has no copy, so a repeat may "
+            "differ; name each file in an option of the policy"
         )
-    listing = json.dumps(_patterns(names), ensure_ascii=False)
-    cure = f"set policy_files = {listing}"
+    names = [os.path.relpath(it, policy.parent) for it in paths]
+    cure = _cure(names)
     if not all(Path(it).is_absolute() for it in paths):
         cure += ", and open them from Path(__file__).parent, not from the working directory"
-    if all(it.endswith("/") for it in paths):
-        return f"{policy.name} searched {shown}, which is not there; if it was left behind, {cure}"
     return (
-        f"{policy.name} read {shown}, and not from the run's copies, so a repeat may differ; {cure}"
+        f"{policy.name} read {_some(names)}, and not from the run's copies, so a repeat may "
+        f"differ; {cure}"
     )
 
 
-def _from_beside(policy: Path, path: str) -> str:
-    return os.path.relpath(path, policy.parent)
+def _missing_warning(policy: Path, paths: list[str]) -> str:
+    names = [os.path.relpath(it, policy.parent) for it in paths]
+    return (
+        f"{policy.name} looked for {_some(names)}, which did not come with it; if that was left "
+        f"behind, {_cure(names)}"
+    )
 
 
-def _patterns(names: list[str]) -> list[str]:
-    if len(names) <= _MOST_NAMED:
-        return names
-    return sorted({str(Path(it).with_name(f"*{Path(it).suffix}")) for it in names})
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _cure(names: list[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        names = sorted({str(Path(it).parent / f"*{Path(it).suffix}") for it in names})
+    return f"set policy_files = {json.dumps(names, ensure_ascii=False)}"

@@ -6,7 +6,11 @@ from pathlib import Path
 import pytest
 
 import fadenet
+from fadenet.compose.project import write_project
 from fadenet.errors import InputError
+from fadenet.launch.job import prepare_job
+from fadenet.scenario.network import Network
+from fadenet.sweep.grid import plan_trials
 
 POLICY = """
 import glob, os, sys, tempfile
@@ -70,7 +74,33 @@ def test_nodes_with_processes_of_their_own_give_one_warning_and_a_valid_run():
 def test_a_repeat_says_which_folder_it_lacks():
     play('sorted((HERE / "tables").glob("*.txt"))')
     (warning,) = file_warnings(fadenet.run("first", out="again", transport="inprocess"))
-    assert "searched tables, which is not there" in warning
+    assert "looked for tables, which did not come with it" in warning
+
+
+def test_a_repeat_that_fails_for_want_of_a_file_says_how_to_list_it():
+    play('Path(__file__).with_suffix(".json").read_text()')
+    again = fadenet.run("first", out="again", transport="inprocess")
+    assert "list it in the scenario's policy_files" in again.summary["error"]
+    assert 'policy_files = ["mine.json"]' in file_warnings(again)[0]
+
+
+def test_what_the_original_lacks_too_is_not_warned_of():
+    assert file_warnings(play('sorted((HERE / "optional").glob("*.txt")) or 1')) == []
+
+
+def test_listed_files_go_into_a_compose_project_and_a_sweep():
+    Path("home [1]/code/mine.py").write_text(POLICY.format(1))
+    settings = {"policy.name": "home [1]/code/mine.py:P", "policy_files": "tables"}
+    scenario = fadenet.load_scenario(None, settings)
+    write_project(prepare_job(Network(scenario)), Path("project"))
+    (before,) = plan_trials(scenario, {}, 1)
+    Path("home [1]/code/tables/power-2.txt").write_text("2.0")
+    (after,) = plan_trials(scenario, {}, 1)
+    assert "inputs/policy/tables/power-2.txt" in [it.name for it in after.point.files]
+    assert after.point.fingerprint != before.point.fingerprint
+    shutil.rmtree("home [1]")
+    sent = prepare_job(Network(fadenet.load_scenario("project/scenario"))).policy_file.files
+    assert [Path(it).name for it in sent] == ["power-1.txt"]
 
 
 @pytest.mark.parametrize("listed", ["tables", "**/*.txt", "home [1]/code/tables/power-1.txt"])

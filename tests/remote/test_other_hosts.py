@@ -93,6 +93,33 @@ def test_a_log_written_elsewhere_joins_the_run_as_the_broker_says(scenario, star
     assert any(fadenet.open_run(tmp_path / "run").events("b/$ç", "deliver"))
 
 
+READER = """
+from pathlib import Path
+import fadenet
+class Reader(fadenet.FullPower):
+    def start(self, node):
+        super().start(node)
+        assert Path(__file__).with_suffix(".txt").read_text() == "listed"
+        list((Path(__file__).parent / "tables").glob("*"))
+"""
+
+
+def test_listed_files_reach_a_host_that_lacks_them_and_others_are_missed(scenario, start, tmp_path):
+    (code := tmp_path / "code" / "tables").mkdir(parents=True)
+    (code / "unlisted.txt").touch()
+    code.with_name("reader.py").write_text(READER)
+    code.with_name("reader.txt").write_text("listed")
+    options = "--policy", "code/reader.py:Reader", "--set", "policy_files=*.txt", "--json"
+    broker = start("broker", scenario, *options, "--out", "run")
+    keys = [wait_for(tmp_path / "run" / "connections" / name) for name in (A, B)]
+    code.with_name("reader.txt").unlink()
+    nodes = [start("node", key) for key in keys]
+    summary = json.loads(broker.communicate()[0])
+    assert summary["status"] == "complete"
+    assert 'policy_files = ["tables"]' in summary["warnings"][-1]
+    assert f"looked for {code}, which did not come" in nodes[1].communicate()[1]
+
+
 def answer_to_hello(endpoint, claimed, broker_key=None, keys=None):
     with zmq.Context() as context, context.socket(zmq.DEALER) as dealer:
         dealer.linger = 0

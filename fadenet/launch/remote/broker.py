@@ -13,8 +13,9 @@ from fadenet.launch.job import Job
 from fadenet.launch.remote.address import Address, advertised, resolved
 from fadenet.launch.remote.logs import LogCollector
 from fadenet.launch.remote.probe import knock, read_connection
+from fadenet.launch.unstored_files import unstored_file_warnings
 from fadenet.runs.folder import log_files
-from fadenet.runs.summary import Summary
+from fadenet.runs.summary import Summary, write_summary
 from fadenet_broker.transport.authentication import Authenticator
 from fadenet_broker.transport.router import Patience, Router
 
@@ -73,10 +74,16 @@ class RemoteBroker:
 
         with self._keys_handed_out(connection_files, own_logs):
             try:
-                return job.play(folder, self._router, on_frame, self._interrupted)
+                summary = job.play(folder, self._router, on_frame, self._interrupted)
             finally:
                 self.close()  # Nodes that wait for a restart hear only now that the run is over.
                 collector.finish()
+        # The logs' last entries have only now come in.
+        warnings = unstored_file_warnings(job.scenario, folder, log_files(job.plan.ids))
+        if new := [it for it in warnings if it not in summary["warnings"]]:
+            summary["warnings"] += new
+            write_summary(folder, summary)
+        return summary
 
     def close(self) -> None:
         self._closing.close()

@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from fadenet_agents.file_watch import MISSING, UNSTORED, noted_in
 from fadenet_protocol.messages import Stop, Welcome
 from fadenet_protocol.phases import Batch
 
@@ -78,6 +79,10 @@ class ConsoleLog:
     def _end(self, slot: int, stop: Stop) -> None:
         if self._neighbours is not None and slot > self._period_start:
             self._close_period(slot)
+        for key, verb in ((UNSTORED, "read"), (MISSING, "looked for")):
+            if paths := noted_in(self._log_path, key):
+                news = f"its policy {verb} {paths[0]}, which did not come with it"
+                tell(self._node, f"{news}; list such files in the scenario's policy_files")
         detail = f" ({stop.detail})" if stop.detail else ""
         tell(self._node, f"slot {slot}: {_ENDINGS[stop.reason]}{detail}")
 
