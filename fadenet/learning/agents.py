@@ -4,6 +4,8 @@ from fadenet.errors import InputError
 from fadenet.launch.job import Job
 from fadenet.scenario.loading import load_scenario
 from fadenet.scenario.model import Scenario
+from fadenet.scenario.paths import split_policy_file
+from fadenet.scenario.policy_classes import stands_for_a_class
 from fadenet_agents.learned import LearnedPolicy
 from fadenet_agents.policy_loader import find_policy, make_policy
 from fadenet_agents.policy_modules import PolicyModules
@@ -33,8 +35,20 @@ def learners_of(job: Job) -> dict[str, LearnedPolicy]:
         if isinstance(policy, LearnedPolicy):
             learners[node] = policy
     if not learners:
-        raise InputError(
-            f"policy.name: no node would learn, since {job.scenario.policy.name} is no "
-            "fadenet.LearnedPolicy; leave the key out, or name one"
-        )
+        raise InputError(_why_none_learns(job))
     return learners
+
+
+def _why_none_learns(job: Job) -> str:
+    if set(job.plan.ids) <= job.scenario.own_policies.keys():
+        return (
+            "node_settings: no node would learn, since each has a policy of its own that is no "
+            "fadenet.LearnedPolicy; leave one node's out"
+        )
+    name = job.scenario.policy.name
+    if (parts := split_policy_file(name)) and stands_for_a_class(parts[0]):
+        name = parts[1]
+    return (
+        f"policy.name: no node would learn, since {name} is no fadenet.LearnedPolicy; "
+        "leave the key out, or name one"
+    )

@@ -3,7 +3,7 @@
 import math
 import operator
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -26,6 +26,9 @@ from fadenet_broker.conditions import Timeline
 
 Infos = dict[str, dict[str, Any]]
 Step = tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]
+
+_DRAWN_SEEDS = 2**32, 2**53
+"""Above those that people choose to test on, and exact in JSON."""
 
 
 class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
@@ -56,9 +59,25 @@ class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
         }
         features = sum(self._features.values())
         self.state_space = _vector_space(features + len(network.ids) ** 2)
-        self._next_seed = scenario.seed
+        self.np_random = np.random.default_rng(scenario.seed)
+        """Draws the seed of each episode that is not given one."""
+        self.episode_seed: int | None = None
+        self._first_seed: int | None = scenario.seed
+        self._is_seeded = False
         self._episode: Episode | None = None
+        self._end_episode: Callable[[], object] | None = None
+        self._history: list[dict[str, int]] = []
+        """The actions of this episode, by which a copy gets to the same point."""
         self._observations: dict[str, Observation] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_episode": None, "_end_episode": None, "_history": [*self._history]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Vector wrappers copy an environment that nobody has seeded, and copies must differ."""
+        vars(self).update(state)
+        if not self._is_seeded:
+            self._first_seed, self.np_random = None, np.random.default_rng()
 
     def observation_space(self, agent: str) -> spaces.Dict:
         return self.observation_spaces[agent]
@@ -69,23 +88,26 @@ class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], Infos]:
-        """Without a seed, the first episode has the scenario's, and each later one the next."""
+        """Without a seed, the first episode has the scenario's, and later ones draw theirs."""
         self.close()
-        job = self._job_with(self._next_seed if seed is None else seed)
-        self._next_seed = job.plan.seed + 1
-        self._timeline = Timeline(job.plan)
-        self._episode = episode = Episode(job)
-        self._end_episode = weakref.finalize(self, episode.close)
-        questions = self._advance(episode, {})
+        chosen = self._first_seed if seed is None else seed
+        if chosen is None:
+            chosen = int(self.np_random.integers(*_DRAWN_SEEDS))
+        self._job = self._job_with(chosen)
+        self._first_seed, self.episode_seed = None, self._job.plan.seed
+        if seed is not None:
+            self._is_seeded, self.np_random = True, np.random.default_rng(self.episode_seed)
+        self._timeline = Timeline(self._job.plan)
+        questions = self._advance({})
         self.agents = list(self.possible_agents)
         return self._observations, self._infos(questions)
 
     def step(self, actions: Mapping[str, Any]) -> Step:
         """An agent without an action, or with a masked one, is silent."""
-        if not (self._episode and self.agents):
+        if not self.agents:
             raise FadenetError("no episode is under way: call reset first")
         checked = {name: self._checked(name, action) for name, action in actions.items()}
-        questions = self._advance(self._episode, checked)
+        questions = self._advance(checked)
         rewards = {
             it: float(questions[it].reward) if it in questions else 0.0 for it in self.agents
         }
@@ -107,8 +129,8 @@ class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
         return np.concatenate([*parts, np.log1p(snrs).ravel()], dtype=np.float32)
 
     def close(self) -> None:
-        if self._episode:
-            self._episode, self.agents = None, []
+        self._episode, self.agents, self._history = None, [], []
+        if self._end_episode:
             self._end_episode()
 
     def _as_played(self, seed: int) -> Scenario:
@@ -122,12 +144,23 @@ class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
         plan = replace(make_plan(Network(scenario)), layout=self._job.plan.layout)
         return replace(self._job, scenario=scenario, plan=plan)
 
-    def _advance(self, episode: Episode, actions: Mapping[str, int]) -> dict[str, Question]:
+    def _episode_here(self) -> Episode:
+        """Runs repeat exactly, so a copy or a forked process replays the episode so far."""
+        if self._episode is None or not self._episode.is_here:
+            self._episode = Episode(self._job)
+            self._end_episode = weakref.finalize(self, self._episode.close)
+            for actions in self._history:
+                self._episode.advance(actions)
+        return self._episode
+
+    def _advance(self, actions: dict[str, int]) -> dict[str, Question]:
         try:
+            episode = self._episode_here()
             questions = episode.advance(actions)
         except BaseException:
             self.close()
             raise
+        self._history.append(actions)
         self._slot = episode.slot
         self._observations = {
             name: questions[name].observation if name in questions else self._blank(name)

@@ -1,12 +1,16 @@
 """A run that halts in each frame, at the moment when its learning nodes decide.
 
-The broker and each deciding node are greenlets. So the ordinary broker and node play it, and all
-nodes have seen the frame's reports before any of them has to act.
+The broker has a thread, in which each deciding node is a greenlet. So the ordinary broker and node
+play it, all nodes have seen the frame's reports before any has to act, and any thread may step it.
 """
 
+import os
+import shutil
 import tempfile
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from greenlet import getcurrent, greenlet
@@ -32,30 +36,36 @@ class Episode:
     def __init__(self, job: Job) -> None:
         self.slot = 0
         self._job = job
-        self._scratch = tempfile.TemporaryDirectory(prefix="fadenet-")
+        self._pid = os.getpid()
+        self._scratch = Path()
         self._nodes: dict[str, Node] = {}
         self._has_halted = self._is_closing = False
-        self._broker = greenlet(self._play)
+        self._actions: SimpleQueue[Mapping[str, int]] = SimpleQueue()
+        self._questions: SimpleQueue[dict[str, Question] | BaseException] = SimpleQueue()
+        self._broker = threading.Thread(target=self._play, name="fadenet-episode", daemon=True)
+        self._broker.start()
+
+    @property
+    def is_here(self) -> bool:
+        """A forked process inherits no thread."""
+        return self._pid == os.getpid()
 
     def advance(self, actions: Mapping[str, int]) -> dict[str, Question]:
         """Play on to the next frame's decisions. A node that is down there asks nothing."""
-        self._broker.parent = getcurrent()
-        questions: dict[str, Question] = self._broker.switch(actions)
+        self._actions.put(actions)
+        if isinstance(questions := self._questions.get(), BaseException):
+            raise questions
         return questions
 
     def close(self) -> None:
-        self._is_closing = True
-        try:
-            if self._broker:
-                self.advance({})
-        finally:
-            while self._nodes:
-                self._nodes.popitem()[1].close()
-            self._scratch.cleanup()
+        if self.is_here:
+            self._is_closing = True
+            self._actions.put({})
+            self._broker.join()
 
     def attach(self, nodes: Sequence[str]) -> dict[str, Hello]:
         for name in nodes:
-            log = Path(self._scratch.name, f"{self._job.plan.ids.index(name)}.jsonl")
+            log = self._scratch / f"{self._job.plan.ids.index(name)}.jsonl"
             self._nodes[name] = Node(name, log, self._job.policy_file_of(name))
         return {name: self._nodes[name].hello() for name in nodes}
 
@@ -72,12 +82,22 @@ class Episode:
         if node in self._nodes:
             self.exchange({node: farewell})
 
-    def _play(self, _: object) -> dict[str, Question]:
-        broker = Broker(self._job.plan, self, Path(self._scratch.name, AIR_RECORD))
-        outcome = broker.run(self._after_frame, lambda: self._is_closing)
-        if outcome.error and not self._is_closing:
-            raise FadenetError(outcome.error)
-        return {}
+    def _play(self) -> None:
+        self._actions.get()
+        ending: BaseException = FadenetError("the episode is over: call reset first")
+        try:
+            self._scratch = Path(tempfile.mkdtemp(prefix="fadenet-"))
+            try:
+                broker = Broker(self._job.plan, self, self._scratch / AIR_RECORD)
+                if error := broker.run(self._after_frame, lambda: self._is_closing).error:
+                    ending = FadenetError(error)
+            finally:
+                while self._nodes:
+                    self._nodes.popitem()[1].close()
+                shutil.rmtree(self._scratch, ignore_errors=True)
+        except BaseException as error:
+            ending = error
+        self._questions.put(ending)
 
     def _plan(self, turns: Mapping[str, Batch]) -> dict[str, Batch]:
         deciders = {name: greenlet(self._decide) for name in turns}
@@ -88,7 +108,9 @@ class Episode:
 
     def _decide(self, name: str, turn: Batch) -> Batch:
         def ask(observation: Observation, reward: float) -> int:
-            action: int = self._broker.switch(Question(observation, reward))
+            broker = getcurrent().parent
+            assert broker is not None
+            action: int = broker.switch(Question(observation, reward))
             return action
 
         TRAINER.set(ask)  # Each greenlet has a context of its own.
@@ -103,11 +125,12 @@ class Episode:
 
     def _halt(self, questions: dict[str, Question]) -> Mapping[str, int]:
         self._has_halted = True
-        assert self._broker.parent is not None
-        actions: Mapping[str, int] = self._broker.parent.switch(questions)
-        return actions
+        if self._is_closing:
+            return {}
+        self._questions.put(questions)
+        return self._actions.get()
 
     def _after_frame(self, slots: int) -> None:
-        if not (self._has_halted or self._is_closing):
+        if not self._has_halted:
             self._halt({})  # A frame is a step even if every node is down.
         self.slot, self._has_halted = slots, False

@@ -1,10 +1,16 @@
 """The PettingZoo environment, and that what is learned in it runs unchanged in a node."""
 
+import copy
+import gc
+import pickle
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from support import ROOT
 
@@ -46,11 +52,66 @@ def test_it_passes_pettingzoos_own_tests(air):
     parallel_seed_test(lambda: make({"air": air}))
 
 
-def test_a_seed_decides_the_episode_and_later_ones_take_the_next():
+def seeds_after(env, seed):
+    return [(env.reset(seed=it), env.episode_seed)[1] for it in (seed, None, None)]
+
+
+def test_a_seed_decides_the_episode_and_all_later_ones():
     env = make()
     first, second = episode(env, 7), episode(env)
-    assert first == episode(env, 7) != second == episode(make({"seed": 8}))
+    assert second == episode(make({"seed": env.episode_seed})) != first
+    assert [first, second] == [episode(env, np.int64(7)), episode(env)]
     assert len(first) == 10
+
+
+def test_neighbouring_seeds_and_unseeded_copies_share_no_episode():
+    env = make()
+    copies = [pickle.loads(pickle.dumps(env)) for _ in range(2)]
+    seeds = [seeds_after(env, it) for it in (1, 2, 3)] + [seeds_after(it, None) for it in copies]
+    assert len({it for three in seeds for it in three}) == 15
+    env.np_random = np.random.default_rng(2)
+    assert seeds_after(env, None)[:2] == seeds[1][1:]
+
+
+def test_a_copy_goes_on_from_where_the_original_stood():
+    env = make({"air": "real"})
+    observations, _ = env.reset(seed=3)
+    for _ in range(4):
+        observations, *_ = env.step(
+            {n: fastest_on_the_best_link(it) for n, it in observations.items()}
+        )
+    copies = pickle.loads(pickle.dumps(env)), copy.deepcopy(env)
+
+    def future(env):
+        rewards = env.step(dict.fromkeys(env.agents, 1))[1]
+        return rewards, env.state().tolist(), episode(env)
+
+    assert future(env) == future(copies[0]) == future(copies[1])
+
+
+def test_any_thread_may_step_or_close_it_and_nothing_is_left(tmp_path, monkeypatch):
+    env, dropped, threads = make(), make(), threading.active_count()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    env.reset(), dropped.reset()
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(env.step, {}).result()[4]["1"]["slot"] == 32
+        other.submit(env.close).result()
+    del dropped
+    gc.collect()
+    assert (env.agents, list(tmp_path.iterdir())) == ([], [])
+    assert threading.active_count() <= threads
+
+
+def test_supersuit_makes_a_vector_of_copies_that_differ():
+    env = make({"slots": 64})
+    env.reset()
+    vector = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(env), 2)
+    vector.reset(seed=1)
+    for _ in range(2):
+        *_, truncations, _ = vector.step(np.ones(8, int))
+    assert truncations.all()
+    assert len({it.par_env.episode_seed for it in vector.vec_envs} - {1, 2, 3}) == 2
+    vector.close()
 
 
 @AIRS
@@ -128,6 +189,10 @@ def test_mistakes_are_explained():
     env.close()
     with pytest.raises(fadenet.InputError, match="no node would learn"):
         make(policy="aloha")
+    with pytest.raises(fadenet.InputError, match="each has a policy of its own"):
+        make({f"node_settings.{it}.policy": "aloha" for it in "1234"})
+    with pytest.raises(fadenet.InputError, match=r"since Plain is no"):
+        make(policy=type("Plain", (fadenet.Policy,), {}))
     with pytest.raises(fadenet.FadenetError, match="ZeroDivisionError"):
         make(policy=Broken).reset()
 
