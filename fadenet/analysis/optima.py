@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fadenet.analysis.instants import instants_of
+from fadenet.analysis.instants import instants_of, transfer_limits
 from fadenet.runs.measures import drops_by_reason
 from fadenet.runs.summary import Summary, write_summary
 from fadenet.scenario.network import Network
@@ -63,10 +63,11 @@ class Optima:
                 "“fadenet report --optimum” computes it",
             )
         instants = instants_of(summary, network, instant_count(network))
-        key = (*problem_key(network, [instant.at_s for instant in instants]), *instants)
+        limits = transfer_limits(summary, network)
+        key = (*problem_key(network, [instant.at_s for instant in instants]), *instants, limits)
         if key not in self._known:
             try:
-                self._known[key] = _best_found(network, instants)
+                self._known[key] = _best_found(network, instants, limits)
             except NoOptimumError as error:
                 self._known[key] = ReferenceOptimum(None, str(error))
         return self._known[key]
@@ -106,21 +107,24 @@ def _stored(summary: Summary) -> ReferenceOptimum | None:
     )
 
 
-def _best_found(network: Network, instants: list[Instant]) -> ReferenceOptimum:
+def _best_found(
+    network: Network, instants: list[Instant], limits: tuple[float, ...]
+) -> ReferenceOptimum:
     kind = "half-duplex " if network.scenario.radio.duplex == "half" else ""
     if network.scenario.radio.max_links > 1:
         kind += "one-link "
-    if len(instants) > 1 or len(instants[0].active_flows) < len(network.flows):
-        mean = mean_optimum(network, instants, progress=True)
-        name = f"mean of the {kind}optima at {len(instants)} instants"
-        name = name if len(instants) > 1 else f"{kind}optimum of the flows that are on"
-        return ReferenceOptimum(mean.goodputs_nats_per_slot, None, name, mean.notes)
-    try:
-        best = optimum(network, instants[0].at_s, certify=False, progress=is_large(network))
-    except OverloadError as error:
-        return ReferenceOptimum(None, str(error), warnings=(_overload(network, error.factor),))
-    notes = tuple(note for note in best.notes if note not in timing_notes(network))
-    return ReferenceOptimum(best.goodputs_nats_per_slot, None, f"{kind}optimum", notes)
+    if len(instants) == 1 and len(instants[0].active_flows) == len(network.flows):
+        try:
+            best = optimum(network, instants[0].at_s, certify=False, progress=is_large(network))
+        except OverloadError as error:
+            return ReferenceOptimum(None, str(error), warnings=(_overload(network, error.factor),))
+        if np.less_equal(best.goodputs_nats_per_slot, limits).all():
+            notes = tuple(note for note in best.notes if note not in timing_notes(network))
+            return ReferenceOptimum(best.goodputs_nats_per_slot, None, f"{kind}optimum", notes)
+    mean = mean_optimum(network, instants, progress=True, most_nats_per_slot=limits)
+    name = f"mean of the {kind}optima at {len(instants)} instants"
+    name = name if len(instants) > 1 else f"{kind}optimum of the flows that are on"
+    return ReferenceOptimum(mean.goodputs_nats_per_slot, None, name, mean.notes)
 
 
 def _overload(network: Network, factor: float) -> str:

@@ -7,8 +7,9 @@ that it stands for. It is a reference and no bound: each instant is solved as if
 whereas a policy may hold data back until its link is good, or let a moving node carry it.
 """
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,14 +35,26 @@ class MeanOptimum:
     notes: tuple[str, ...]
 
 
-def mean_optimum(network: Network, instants: Sequence[Instant], progress: bool) -> MeanOptimum:
-    """Each flow's best-found optimal goodput, averaged over these instants."""
+def mean_optimum(
+    network: Network,
+    instants: Sequence[Instant],
+    progress: bool,
+    most_nats_per_slot: Sequence[float] | None = None,
+) -> MeanOptimum:
+    """Each flow's best-found optimal goodput, averaged over these instants, which come in order.
+
+    A flow whose mean has reached its `most_nats_per_slot` is done, and leaves the air to the rest.
+    """
     hidden = None if progress else True
     bar = tqdm(instants, "optimum", unit="instant", leave=False, delay=1.5, disable=hidden)
-    optima = [_OptimumAt(network, instant) for instant in bar]
+    left = np.array(most_nats_per_slot or [math.inf] * len(network.flows))
+    parts = [list(_parts_of(network, instant, left)) for instant in bar]
+    optima = [first for (_, first), *_ in parts]
     notes = left_out(network)
-    if len({instant.active_flows for instant in instants}) > 1:
-        notes.insert(0, "A flow counts while it is on, and a transfer until it was complete.")
+    if len({one.active_flows for part in parts for _, one in part}) > 1:
+        notes.insert(
+            0, "A flow counts while it is on, and a transfer up to its size, however long it took."
+        )
     if len({instant.at_s for instant in instants}) > 1:
         notes.insert(
             0, "The gains change with time. A policy that waits for good links can pass this mean."
@@ -59,24 +72,40 @@ def mean_optimum(network: Network, instants: Sequence[Instant], progress: bool) 
         )
     if any(one.out_of_time for one in optima):
         notes.append(OUT_OF_TIME)
-    shares = np.array([instant.share_of_time for instant in instants])
-    return MeanOptimum((shares @ [one.goodputs for one in optima]).tolist(), tuple(notes))
+    mean = np.sum([share * one.goodputs for part in parts for share, one in part], axis=0)
+    return MeanOptimum(mean.tolist(), tuple(notes))
+
+
+def _parts_of(
+    network: Network, instant: Instant, left: Floats
+) -> Iterator[tuple[float, "_OptimumAt"]]:
+    """The instant's time, cut where a flow has had all that is `left` of it. That is used up."""
+    time_left = instant.share_of_time
+    while True:
+        best = _OptimumAt(network, instant.at_s, tuple(n for n in instant.active_flows if left[n]))
+        lasts = np.divide(left, best.goodputs, np.full_like(left, np.inf), where=best.goodputs > 0)
+        share = min(time_left, float(lasts.min()))
+        left[:] = np.where(lasts <= share, 0.0, left - share * best.goodputs)
+        yield share, best
+        if not (time_left := time_left - share):
+            return
 
 
 class _OptimumAt:
     """Inelastic flows that cannot be carried get what can."""
 
-    def __init__(self, network: Network, instant: Instant) -> None:
+    def __init__(self, network: Network, at_s: float, active_flows: tuple[int, ...]) -> None:
+        self.active_flows = active_flows
         pairs = flow_pairs(network)
-        connected = pairs_with_a_path(Medium.of(network, instant.at_s), pairs)
-        self.cut_off = [number for number in instant.active_flows if pairs[number] not in connected]
+        connected = pairs_with_a_path(Medium.of(network, at_s), pairs)
+        self.cut_off = [number for number in active_flows if pairs[number] not in connected]
         self.overloaded = self.out_of_time = False
         self.goodputs: Floats = np.zeros(len(pairs))
-        if not (served := [n for n in instant.active_flows if pairs[n] in connected]):
+        if not (served := [n for n in active_flows if pairs[n] in connected]):
             return
         flows = [network.flows[number] for number in served]
         try:
-            best = optimum(with_flows(network, flows), instant.at_s, certify=False)
+            best = optimum(with_flows(network, flows), at_s, certify=False)
         except OverloadError as error:
             self.overloaded = True
             self.goodputs[served] = [error.factor * (f.rate_nats_per_slot or 0.0) for f in flows]

@@ -107,7 +107,7 @@ def optimum(
     """
     network = as_network(source)
     medium, time_s = Medium.of(network, at_s), instant_s(network, at_s)
-    served, notes = _served_flows(network, medium)
+    served, notes = _served_flows(network, medium, time_s)
     notes += instant_notes(network, time_s) + timing_notes(network) + left_out(network)
     certify = certify and medium.sampled_fading is None
     flows = [network.flows[number] for number in served]
@@ -141,14 +141,18 @@ def left_out(network: Network) -> list[str]:
     return notes
 
 
-def _served_flows(network: Network, medium: Medium) -> tuple[dict[int, tuple[int, int]], list[str]]:
+def _served_flows(
+    network: Network, medium: Medium, at_s: float
+) -> tuple[dict[int, tuple[int, int]], list[str]]:
     """The ends of each flow that has a path and wants to send, and a note on each without one."""
     pairs = flow_pairs(network)
     connected = pairs_with_a_path(medium, pairs)
-    served, notes = {}, []
+    served, notes, absent = {}, [], network.topology.absent(at_s)
     for number, (flow, pair) in enumerate(zip(network.flows, pairs, strict=True)):
         if pair in connected and flow.rate_nats_per_slot != 0:
             served[number] = pair
+        elif absent[pair[0]]:
+            notes.append(f"{flow_name(number, flow)} offers nothing while its source is absent.")
         elif flow.rate_nats_per_slot:
             raise NoOptimumError(f"{flow_name(number, flow)} has a fixed rate, but no path")
         elif pair not in connected:

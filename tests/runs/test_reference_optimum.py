@@ -102,6 +102,36 @@ def test_flows_count_only_while_they_are_on():
     assert reference.share == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("goodput", "completion_slot", "share"), [(0.025, 1500, 1.0), (0.0125, None, 0.5**0.5)]
+)
+def test_a_transfer_counts_up_to_its_size_and_leaves_the_rest(goodput, completion_slot, share):
+    link = {"source": "n0", "destination": "n1"}
+    radio = {"rates_nats": [1.0], "max_power_dbm": 30}
+    flows = [link, link | {"start_slot": 800, "size_nats": 20.0}]
+    summary = results(0.975, goodput)
+    summary["flows"][1]["completion_slot"] = completion_slot
+    network = line(2, flows=flows, channel={"fading": "none"}, radio=radio)
+    reference = Optima(at_any_size=False).of(summary, network)
+    assert reference.goodputs_nats_per_slot == pytest.approx([0.975, 0.025], rel=1e-3)
+    assert reference.share == pytest.approx(share, rel=1e-3)
+
+
+def test_a_source_offers_nothing_while_it_is_absent(tmp_path):
+    """It is there for the last 0.22 s of the 0.8 s measured, which is no whole number of parts."""
+    post, car = '<vehicle id="post" x="0" y="0"/>', '<vehicle id="car" x="20" y="0"/>'
+    steps = {0: post, 1.38: post + car, 2: post + car}
+    text = "".join(f'<timestep time="{at_s}">{nodes}</timestep>' for at_s, nodes in steps.items())
+    (tmp_path / "fcd.xml").write_text(f"<fcd-export>{text}</fcd-export>")
+    flow = {"source": "car", "destination": "post", "rate_nats_per_slot": 0.5}
+    scenario = fadenet.load_scenario({"topology": {"file": tmp_path / "fcd.xml"}, "flows": [flow]})
+    reference = Optima(at_any_size=False).of(results(0.1), Network(scenario))
+    assert reference.goodputs_nats_per_slot == pytest.approx([0.5 * 0.22 / 0.8], rel=0.01)
+    before = theory.optimum(scenario, at_s=0)
+    assert before.goodputs_nats_per_slot == [0]
+    assert "source is absent" in before.notes[0]
+
+
 @pytest.mark.parametrize(("queues", "settled"), [({}, False), ({"limit_nats": 100}, True)])
 def test_a_load_outside_the_capacity_region_is_warned_of(tmp_path, capsys, queues, settled):
     scenario = faded_link({"rate_nats_per_slot": 1.2}, queues=queues, warmup_slots=400)
