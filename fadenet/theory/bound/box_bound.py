@@ -1,13 +1,21 @@
 """A plane above F(p) of `WeightedLinks`, over a box of powers low ≤ p ≤ high.
 
-A link's q is highest, at q₀, with its sender high and all others low. Under Rayleigh fading log q
-is concave in the sender's power and convex in each other, so log q ≤ log q₀ − s, with s linear in
-p: a tangent for the sender, chords for the rest. For 0 ≤ s ≤ S, e^(−s) lies under its chord, so
+For one link of sender n, under Rayleigh fading:
 
-    q ≤ q₀ (1 − s (1 − e^(−S)) / S),
+1. q is highest, at q₀, with n at its high power and all others at their low.
+2. log q is concave in p_n, so lowering p_n loses at least what the tangent at the high end says.
+3. log q is convex in each other power, with no cross terms between them, so it lies under the
+   chords. More power shields a link from interference (property P.5), so their harm is least when
+   p_n is high, which is where the chords are taken.
+4. So log q ≤ log q₀ − s, with s linear in p and between 0 and some S. As e^(−s) is convex,
 
-which is a plane. The curvatures are those of Giovanidis and Stańczak (arXiv 0908.2542), section IV;
-the bound is this project's own, and docs/theory.md has its proof.
+       q ≤ q₀ (1 − s (1 − e^(−S)) / S),   which is a plane.
+
+The plane of each sender's best link and rate is flattened until it covers the sender's other
+choices too. The sum of these planes lies above F, and its maximum is at a corner of the box.
+
+The curvatures are those of Giovanidis and Stańczak (arXiv 0908.2542), section IV; the bound is this
+project's own.
 """
 
 from typing import NamedTuple

@@ -3,6 +3,9 @@
 Each box low ≤ p ≤ high gets an upper bound from `bounding_plane`, and a value from one of its
 corners. Boxes that cannot beat the best value by the tolerance are set aside, and the others are
 split. The ceiling is the highest bound of any box. This is branch and bound (Land and Doig, 1960).
+
+Raising all powers in proportion helps every link, so only boxes with some sender at Pmax are
+needed. Under half duplex a receiver's silence is split off first, since it is unlike any power.
 """
 
 import numpy as np
