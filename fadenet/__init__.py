@@ -12,9 +12,10 @@ from fadenet.version import __version__
 if TYPE_CHECKING:
     from fadenet.analysis.checks.verdict import Check, Verdict
     from fadenet.analysis.run import Run, open_run
-    from fadenet.api import parallel_env, run
+    from fadenet.api import parallel_env, run, run_sweep, write_report
     from fadenet.scenario.loading import load_scenario
     from fadenet.scenario.model import Scenario
+    from fadenet.sweep.results import Sweep, open_sweep
     from fadenet_agents.learned import LearnedPolicy
     from fadenet_agents.policies.baselines import Aloha, FullPower
     from fadenet_agents.policies.csma import Csma, CsmaScheduler
@@ -38,6 +39,10 @@ else:
         "Verdict": "fadenet.analysis.checks.verdict",
         "run": "fadenet.api",
         "parallel_env": "fadenet.api",
+        "run_sweep": "fadenet.api",
+        "write_report": "fadenet.api",
+        "Sweep": "fadenet.sweep.results",
+        "open_sweep": "fadenet.sweep.results",
         "Run": "fadenet.analysis.run",
         "open_run": "fadenet.analysis.run",
         "load_scenario": "fadenet.scenario.loading",
@@ -124,6 +129,7 @@ __all__ = [
     "Run",
     "Scenario",
     "Sense",
+    "Sweep",
     "Timing",
     "Tone",
     "Transmission",
@@ -138,8 +144,11 @@ __all__ = [
     "handshake_layout",
     "load_scenario",
     "open_run",
+    "open_sweep",
     "own_mini_slot",
     "parallel_env",
     "run",
+    "run_sweep",
     "standing",
+    "write_report",
 ]

@@ -1,13 +1,17 @@
-"""`fadenet.run` and `fadenet.parallel_env`, which load a scenario and set it going."""
+"""What the commands do, for programs: a run, a sweep, a report and a learning environment."""
 
 import logging
-from collections.abc import Mapping
+import secrets
+import time
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fadenet.analysis.run import Run
-from fadenet.errors import FadenetError
+from fadenet.errors import FadenetError, InputError
 from fadenet.launch.local.launcher import TransportName, launch
+from fadenet.runs.folder import DEFAULT_PARENT
 from fadenet.scenario.loading import ScenarioSource, load_scenario
 from fadenet.scenario.model import Scenario
 from fadenet.scenario.network import Network
@@ -15,6 +19,7 @@ from fadenet_agents.policy import Policy
 
 if TYPE_CHECKING:
     from fadenet.learning.environment import NetworkEnv
+    from fadenet.sweep.results import Sweep
 
 _log = logging.getLogger("fadenet")
 
@@ -44,6 +49,65 @@ def run(
     for warning in summary["warnings"]:
         _log.warning("%s", warning)
     return Run(summary["folder"])
+
+
+def run_sweep(
+    scenario: ScenarioSource = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    seeds: int = 1,
+    policy: type[Policy] | str | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep_runs: bool = False,
+    progress: bool = False,
+) -> "Sweep":
+    """Run each combination of the values in `vary` with several seeds, as `fadenet sweep` does.
+
+    `vary` maps dotted keys to lists; the values of `policy.name` may be classes. `out` is a new or
+    empty folder, or that of a sweep to resume; by default one is made under `runs/`. A run that
+    fails is a row with its `status` and `error`.
+    """
+    from fadenet.sweep.axes import checked_axes
+    from fadenet.sweep.sweeping import Manner, sweep_into
+
+    for name, count in (("seeds", seeds), ("workers", 1 if workers is None else workers)):
+        if not isinstance(count, Integral) or int(count) < 1:
+            raise InputError(f"{name}: give a count of 1 or more, not {count!r}")
+    if workers and scheduler:
+        raise InputError("workers: a running cluster has its own; give either it or scheduler")
+    if out is None:
+        out = DEFAULT_PARENT / f"sweep-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    axes = checked_axes({} if vary is None else vary)
+    manner = Manner(scheduler, workers, keep_runs, progress)
+    sweep = sweep_into(Path(out), _load(scenario, settings, policy), axes, int(seeds), manner)
+    sweep.save_figure()
+    for notice in filter(None, (sweep.warning, sweep.error)):
+        _log.warning("%s", notice)
+    return sweep
+
+
+def write_report(
+    runs: Run | str | Path | Iterable[Run | str | Path],
+    out: str | Path | None = None,
+    *,
+    optimum: bool = False,
+    check: bool = True,
+) -> Path:
+    """Write one HTML page on a run, or on several side by side, as `fadenet report` does.
+
+    `out` is the page or a folder for it. With `optimum`, that of a large network is computed too.
+    """
+    from fadenet.report.writing import report_on
+
+    given = [runs] if isinstance(runs, Run | str | Path) else list(runs)
+    if not given:
+        raise InputError("runs: there are none to report on")
+    folders = [it.folder if isinstance(it, Run) else Path(it) for it in given]
+    place = None if out is None else str(out)
+    return report_on(folders, place, optimum=optimum, check=check, progress=False)[0].absolute()
 
 
 def parallel_env(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fadenet.analysis.checks.verdict import Verdict
+from fadenet.analysis.display import run_html
 from fadenet.analysis.replay import link_rows
 from fadenet.analysis.tables import TABLES
 from fadenet.analysis.trace import trace_unit
@@ -29,6 +30,9 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.summary['status']}, {self.summary['slots']} slots>"
+
+    def _repr_html_(self) -> str:
+        return run_html(self.summary, self.scenario, self.folder)
 
     @property
     def scenario(self) -> Scenario:

@@ -14,18 +14,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fadenet.analysis.checks.checker import check_run
-from fadenet.analysis.checks.verdict import Verdict
 from fadenet.cli.arguments import add_json_argument
 from fadenet.cli.output import print_json
-from fadenet.progress import progress_bar
-from fadenet.report.saving import check_replaceable, save_page
-from fadenet.runs.files import RunFiles
+from fadenet.report.writing import DEFAULT_NAME, report_on
 
 if TYPE_CHECKING:
     from fadenet.report.run_report import RunReport
-
-DEFAULT_NAME = "report.html"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,37 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    runs = [RunFiles(folder) for folder in arguments.runs]
-    path = _place(arguments.out, arguments.runs)
-    check_replaceable(path)
-
-    from fadenet.analysis.optima import Optima
-    from fadenet.report.page import render_page
-    from fadenet.report.run_report import RunReport
-
-    optima = Optima(at_any_size=arguments.optimum)
-    reports = [
-        RunReport(run, optima, None if arguments.no_check else _verdict(run)) for run in runs
-    ]
-    page = render_page(reports)
-    save_page(page, path)
+    wanted = {"optimum": arguments.optimum, "check": not arguments.no_check, "progress": True}
+    path, reports = report_on(arguments.runs, arguments.out, **wanted)
+    size = path.stat().st_size
     if arguments.json:
         brief = [_in_brief(report) for report in reports]
-        print_json({"report": str(path.absolute()), "bytes": len(page), "runs": brief})
+        print_json({"report": str(path.absolute()), "bytes": size, "runs": brief})
     else:
-        print(f"Report: {path} ({len(page) / 1e6:.1f} MB)")
+        print(f"Report: {path} ({size / 1e6:.1f} MB)")
     return 0
-
-
-def _place(out: str | None, folders: list[Path]) -> Path:
-    if out is None:
-        return (folders[0] if len(folders) == 1 else Path()) / DEFAULT_NAME
-    return Path(out, DEFAULT_NAME) if out.endswith("/") or Path(out).is_dir() else Path(out)
-
-
-def _verdict(run: RunFiles) -> Verdict:
-    with progress_bar(run.summary["slots"], wanted=True) as on_slot:
-        return check_run(run, on_slot)
 
 
 def _in_brief(report: "RunReport") -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """Run a grid of settings and seeds on Dask, and write results.csv and a plot of the means.
 
-The same command again resumes a sweep that was interrupted. It may also add values and seeds.
+The same command again resumes a sweep that was interrupted. It may also add values and seeds,
+or ask for another figure.
 
 examples:
   fadenet sweep --vary policy.name=pricing,aloha --seeds 5 --out policies
   fadenet sweep --vary 'flows.*.rate_nats_per_slot=0.1,0.2,0.3' --vary air=ideal,real --out load
   fadenet sweep walk.toml --vary 'radio.rates_nats=[1],[0.5,1,2]' --out rates
+  fadenet sweep --vary policy.name=pricing,csma --seeds 5 --baseline csma --out gain
   fadenet sweep walk.toml --seeds 40 --scheduler tcp://lab-server:8786 --out many
 """
 
@@ -14,27 +16,18 @@ import contextlib
 import signal
 import sys
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, scenario_from
 from fadenet.cli.output import print_json, print_table
 from fadenet.cli.terminal import complain, warn
 from fadenet.errors import InputError
-from fadenet.scenario.genie import GENIE_NOTICE
-from fadenet.sweep.capacity_limit import CAPACITY_LIMIT
-from fadenet.sweep.cluster import import_dask
-from fadenet.sweep.grid import label_of, parse_axes, plan_trials, text_of
-from fadenet.sweep.store import open_store
-from fadenet.sweep.sweeping import MEANS, PLOT, RESULTS, run_missing, write_means, write_results
-from fadenet.sweep.table import Row
-
-_SHOWN = {
-    "goodput_nats_per_slot": ("goodput", 4),
-    "delivery_ratio": ("delivered", 3),
-    "mean_delay_slots": ("delay (slots)", 0),
-}
-"""The title and the decimals of each measure that is printed."""
+from fadenet.scenario.overrides import parse_value, split_assignment
+from fadenet.sweep.axes import Axes, parse_axes, plain
+from fadenet.sweep.results import DIFFERENCES, MEANS, PLOT, RESULTS
+from fadenet.sweep.sweeping import Manner, sweep_into
+from fadenet.sweep.view import UNITS, checked_baseline
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,65 +50,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--keep-runs", action="store_true", help="also keep each run's folder, with its logs"
     )
     add_json_argument(parser)
+    shown = parser.add_argument_group("the figure and the table; all but --x may be repeated")
+    for flag, metavar, meaning in (
+        ("--measure", "NAME", "a column of results.csv, such as goodput or p95_delay"),
+        ("--class", "NAME", "the flows of this name"),
+        ("--label", "OLD=NEW", "your own words for a key, value, measure or class"),
+        ("--baseline", "KEY=VALUE", "show differences from this varied value, paired by seed"),
+    ):
+        shown.add_argument(flag, action="append", default=[], metavar=metavar, help=meaning)
+    shown.add_argument(
+        "--unit",
+        action="append",
+        default=[],
+        choices=UNITS,
+        metavar="UNIT",
+        help=", ".join(UNITS).replace("%", "%%"),
+    )
+    shown.add_argument("--x", metavar="KEY", help="the varied key along the x axis")
 
 
 def execute(arguments: argparse.Namespace) -> int:
     for flag in ("seeds", "workers"):
         if (count := getattr(arguments, flag)) is not None and count < 1:
             raise InputError(f"--{flag} {count}: give 1 or more")
-    import_dask()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     axes = parse_axes(arguments.vary)
+    choice = _choice(arguments, axes)
+    where = arguments.scheduler, arguments.workers
+    manner = Manner(*where, arguments.keep_runs, progress=sys.stderr.isatty())
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
-        base = scenario_from(arguments)
-        trials = plan_trials(base, axes, arguments.seeds)
-    with open_store(arguments.out, trials) as store:
-        where = arguments.scheduler, arguments.workers
-        resumed = run_missing(store, trials, *where, arguments.keep_runs)
-        rows = write_results(store, trials)
-        means = write_means(store, trials, base, axes)
-    failed = [row for row in rows if row["status"] != "complete"]
+        sweep = sweep_into(arguments.out, scenario_from(arguments), axes, arguments.seeds, manner)
+    try:
+        sweep.save_figure(**choice)
+    except InputError as error:
+        raise InputError(f"{error}\nThe runs are kept, so the mended command only draws.") from None
+    baseline = choice["baseline"]
     if arguments.json:
-        folder = str(arguments.out.absolute())
-        counts = {"resumed": resumed, "failed": len(failed)}
-        print_json({"folder": folder, **counts, "runs": rows, "means": means})
+        counts = {"resumed": sweep.resumed, "failed": len(sweep.failed)}
+        tables = {"runs": sweep.runs, "means": sweep.means}
+        tables |= {"differences": sweep.differences(baseline)} if baseline else {}
+        print_json({"folder": str(sweep.folder), **counts, **tables})
     else:
-        _print_means(list(axes), means)
-        print(
-            f"In {arguments.out}: {RESULTS} (one row a run), {MEANS}, {PLOT} and .pdf", flush=True
-        )
-    if warned := [row for row in rows if row.get("warnings")]:
-        first = label_of({key: warned[0][key] for key in (*axes, "seed")})
-        warn(
-            f"{len(warned)} of {len(rows)} runs have warnings, which {RESULTS} lists; "
-            f"the first, with {first}: {warned[0]['warnings']}"
-        )
-    if failed:
-        first = label_of({key: failed[0][key] for key in (*axes, "seed")})
-        complain(
-            f"{len(failed)} of {len(rows)} runs failed; "
-            f"the first, with {first}: {failed[0]['error']}"
-        )
-    return 1 if failed else 0
+        table = sweep.text_table(**choice)
+        print_table(table.headers, table.rows)
+        print("", *(textwrap.fill(note, 100) for note in table.notes), sep="\n")
+        files = [f"{RESULTS} (one row a run)", MEANS, *([DIFFERENCES] if baseline else []), PLOT]
+        print(f"In {arguments.out}: {', '.join(files)} and .pdf", flush=True)
+    if sweep.warning:
+        warn(sweep.warning)
+    if sweep.error:
+        complain(sweep.error)
+    return 1 if sweep.failed else 0
 
 
-def _print_means(keys: Sequence[str], means: Sequence[Row]) -> None:
-    print_table(
-        [*keys, "runs", *(title for title, _ in _SHOWN.values())],
-        (
-            [text_of(mean[key]) for key in keys]
-            + [f"{mean['complete_runs']}{'' if mean['local_knowledge'] else ' *'}"]
-            + [_with_interval(mean, measure, digits) for measure, (_, digits) in _SHOWN.items()]
-            for mean in means
-        ),
-    )
-    print("\nGoodput is of all flows, in nats per slot; ± is the 95% confidence interval.")
-    if not all(mean["local_knowledge"] for mean in means):
-        print(textwrap.fill(f"* {GENIE_NOTICE}", 100))
-    if limits := {f"{mean[CAPACITY_LIMIT]:.3g}": None for mean in means if CAPACITY_LIMIT in mean}:
-        print(f"The capacity limit lies at a load of {' or '.join(limits)}.")
-
-
-def _with_interval(mean: Row, measure: str, digits: int) -> str:
-    values = mean[measure], mean[f"{measure}_ci95"]
-    return " ± ".join(f"{value:.{digits}f}" for value in values if value is not None) or "-"
+def _choice(arguments: argparse.Namespace, axes: Axes) -> dict[str, Any]:
+    baseline: dict[str, Any] = {}
+    for text in arguments.baseline:
+        key, word = split_assignment(text)
+        baseline |= checked_baseline(plain(axes), {key: parse_value(key, word)} if key else word)
+    names = [f"{key}=" for key in axes]
+    labels = {}
+    for text in arguments.label:
+        key = next((it for it in names if text.startswith(it) and "=" in text[len(it) :]), "")
+        old, equals, new = text.removeprefix(key).partition("=")
+        if not equals:
+            raise InputError(f"--label {text}: write OLD=NEW")
+        labels[key + old] = new
+    return {
+        "measure": arguments.measure,
+        "flow_class": vars(arguments)["class"],
+        "unit": arguments.unit,
+        "labels": labels,
+        "baseline": baseline or None,
+        "x": arguments.x,
+    }

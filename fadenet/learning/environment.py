@@ -75,7 +75,7 @@ class NetworkEnv(ParallelEnv[str, Observation, int]):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Vector wrappers copy an environment that nobody has seeded, and copies must differ."""
-        vars(self).update(state)
+        self.__dict__.update(state)
         if not self._is_seeded:
             self._first_seed, self.np_random = None, np.random.default_rng()
 

@@ -75,6 +75,11 @@ def apply_override(tables: dict[str, Any], key: str, value: Any) -> None:
             holder[step] = copy.deepcopy(value)
 
 
+def key_path(key: str) -> tuple[str | None, ...]:
+    """The steps of a key, however they are spelled. None stands for a star."""
+    return tuple(None if it == "*" and not isinstance(it, _Quoted) else it for it in _parts(key))
+
+
 def _parts(key: str) -> list[str]:
     return [
         _unquoted(quoted, key) if quoted else index or plain

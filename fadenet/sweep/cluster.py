@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import os
 import sys
 import tempfile
+import types
 import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from fadenet.errors import FadenetError, InputError
@@ -90,11 +93,12 @@ def _result_of(future: Any) -> Result:
 @contextlib.contextmanager
 def _without_logging() -> Iterator[None]:
     """Dask's chatter would pass for fadenet's warnings, and its errors come back as results."""
+    before = logging.root.manager.disable
     logging.disable()
     try:
         yield
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(before)
 
 
 @contextlib.contextmanager
@@ -103,7 +107,9 @@ def _connect(scheduler: str) -> Iterator[Any]:
     try:
         # A Client that fails to start hangs at exit, so its likely errors are found first.
         distributed.comm.resolve_address(scheduler)
-        _require_same_release(scheduler, asyncio.run(_version_at(scheduler)))
+        with ThreadPoolExecutor(1) as aside:  # In a notebook, this thread has a loop already.
+            theirs = aside.submit(asyncio.run, _version_at(scheduler)).result()
+        _require_same_release(scheduler, theirs)
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {scheduler}: {error}") from None
@@ -137,11 +143,26 @@ def _require_same_release(scheduler: str, theirs: str) -> None:
 
 
 @contextlib.contextmanager
+def _apart_from_the_program() -> Iterator[None]:
+    """Each new worker would run the user's script again, and Dask changes the environment."""
+    main, environment = sys.modules["__main__"], dict(os.environ)
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
+
+
+@contextlib.contextmanager
 def _start_locally(workers: int | None, trials: int) -> Iterator[Any]:
     distributed = import_dask()
     from dask.system import CPU_COUNT
 
     with (
+        _apart_from_the_program(),
         tempfile.TemporaryDirectory(prefix="fadenet-", ignore_cleanup_errors=True) as scratch,
         distributed.LocalCluster(
             n_workers=min(workers or CPU_COUNT, trials),

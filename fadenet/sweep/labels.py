@@ -1,13 +1,13 @@
 """Short, readable names for a sweep's keys and values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
 from fadenet.scenario.genie import GENIE
 from fadenet.scenario.paths import split_policy_file
-from fadenet.sweep.grid import text_of
+from fadenet.sweep.axes import text_of
 
 _UNITS = {
     "_nats_per_slot": "nats/slot",
@@ -36,11 +36,13 @@ _NAMES = {
 _WITHOUT_UNIT = {"channel.nakagami_m"}
 _NAMED_BY_THEIR_VALUES = {"policy.name", "topology.file"}
 _ENTRY = re.compile(r"(flow|fault|node)(?:s|_settings)[.\[]\"?(.+?)\"?\]?\.([a-z_.]+)")
+_PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")
 _LONGEST = 32
 
 
-def axis_label(key: str) -> str:
-    name, unit = _name_and_unit(key)
+def axis_label(key: str, unit: str | None = None) -> str:
+    name, own_unit = _name_and_unit(key)
+    unit = unit or own_unit
     return _shortened(f"{name} ({unit})" if unit else name, 2 * _LONGEST)
 
 
@@ -59,7 +61,30 @@ def legend_labels(key: str, values: Sequence[Any]) -> list[str]:
         return tick_labels(values)
     if key in ("air", "radio.duplex", "radio.gains"):
         return [f"{label} {name}" for label in tick_labels(values)]
+    if unit == "bit/s":
+        return [f"{_shortened(name, _LONGEST)} {cell_text(key, value)}" for value in values]
     return [f"{_shortened(name, _LONGEST)} {label} {unit}".strip() for label in tick_labels(values)]
+
+
+def cell_text(key: str, value: Any) -> str:
+    if not (key.endswith("_bits_per_s") and isinstance(value, int | float)):
+        return text_of(value)
+    size, prefix = next(it for it in _PREFIXES if value >= it[0] or not it[1])
+    return f"{value / size:.12g} {prefix}bit/s"
+
+
+def relabelled(
+    key: str, values: Sequence[Any], labels: Sequence[str], own: Mapping[str, str]
+) -> list[str]:
+    """The user's own label of a value stands under `key=value`, or under the value alone."""
+    return [
+        next((own[it] for it in value_names(key, value) if it in own), label)
+        for value, label in zip(values, labels, strict=True)
+    ]
+
+
+def value_names(key: str, value: Any) -> list[str]:
+    return [f"{key}={text_of(value)}", text_of(value), _short(value)]
 
 
 def _name_and_unit(key: str) -> tuple[str, str]:

@@ -2,14 +2,17 @@
 
 import csv
 import io
+import json
 import math
+import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fadenet.analysis.tables import flattened
 from fadenet.runs.summary import Summary
-from fadenet.sweep.grid import Trial, text_of
+from fadenet.sweep.axes import Axes, combinations, text_of
+from fadenet.sweep.grid import Trial
 
 Row = dict[str, Any]
 
@@ -29,8 +32,19 @@ MEASURES = (
     "energy_per_bit_j",
     "control_bytes_per_slot",
     "data_share",
+    "geometric_mean_goodput_bits_per_s",
+    "mean_delay_s",
+    "worst_p95_delay_s",
+    "mean_jitter_s",
 )
 """The columns that are averaged over the seeds."""
+CLASS_MEASURES = (
+    "on_time_ratio",
+    "delivery_ratio",
+    *(f"{it}_delay_s" for it in ("mean", "p50", "p95", "p99")),
+    "goodput_bits_per_s",
+)
+_CLASS_COLUMN = re.compile(r"class_(.*)_delivery_ratio", re.DOTALL)
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -38,13 +52,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def result_row(trial: Trial, summary: Summary) -> Row:
     """A failed run has no measures: it stopped early, so they would not be comparable."""
     row = {**trial.point.settings, "seed": trial.seed, "status": summary["status"]}
-    row |= _measures(summary) if summary["status"] == "complete" else dict.fromkeys(MEASURES)
+    is_complete = summary["status"] == "complete"
+    row |= _measures(summary, trial.point.slot_s) if is_complete else dict.fromkeys(MEASURES)
     return row | {"run": trial.name, "error": summary["error"]}
 
 
-def _measures(summary: Summary) -> Row:
+def _measures(summary: Summary, slot_s: float) -> Row:
     flows, ledger = summary["flows"], summary["ledger"]
     goodputs = [flow["goodput_nats_per_slot"] for flow in flows]
+    bit_rates = [flow.get("goodput_bits_per_s", 0.0) for flow in flows]
     total = math.fsum(goodputs)
 
     def over_delivered_data(key: str) -> float | None:
@@ -54,10 +70,9 @@ def _measures(summary: Summary) -> Row:
     tails = (flow.get("delay_slots", {}).get("p95") for flow in flows)
     row = {
         "goodput_nats_per_slot": total,
-        "goodput_bits_per_s": math.fsum(flow.get("goodput_bits_per_s", 0.0) for flow in flows),
-        "geometric_mean_goodput_nats_per_slot": (
-            statistics.geometric_mean(goodputs) if all(goodputs) else 0.0
-        ),
+        "goodput_bits_per_s": math.fsum(bit_rates),
+        "geometric_mean_goodput_nats_per_slot": _geometric_mean(goodputs),
+        "geometric_mean_goodput_bits_per_s": _geometric_mean(bit_rates),
         "share_of_optimum": (summary.get("optimum") or {}).get("share"),
         "delivery_ratio": ledger["delivered"] / ledger["admitted"] if ledger["admitted"] else None,
         "mean_delay_slots": over_delivered_data("mean_delay_slots"),
@@ -70,24 +85,54 @@ def _measures(summary: Summary) -> Row:
         "settled": summary.get("settled"),
         "warnings": "; ".join(summary.get("warnings", ())),
     }
+    for delay in ("mean_delay", "worst_p95_delay", "mean_jitter"):
+        slots = row[f"{delay}_slots"]
+        row[f"{delay}_s"] = None if slots is None else slots * slot_s
+    for name, packets in (summary.get("classes") or {}).items():
+        row |= {class_column(name, key): value for key, value in _of_a_class(packets).items()}
     for number, flow in enumerate(flows):
         row |= {f"flow{number}_{key}": value for key, value in flattened(flow).items()}
     return row | {"slots_per_s": summary["slots_per_s"], "digest": summary["digest"]}
 
 
-def mean_rows(trials: Sequence[Trial], summaries: Mapping[str, Summary]) -> list[Row]:
+def _geometric_mean(values: Sequence[float]) -> float:
+    return statistics.geometric_mean(values) if min(values) > 0 else 0.0
+
+
+def class_column(name: str, measure: str) -> str:
+    return f"class_{name}_{measure}"
+
+
+def class_names(rows: Sequence[Row]) -> list[str]:
+    columns = dict.fromkeys(column for row in rows for column in row)
+    return [match[1] for it in columns if (match := _CLASS_COLUMN.fullmatch(it))]
+
+
+def _of_a_class(packets: Row) -> Row:
+    delays = packets.get("delay_s") or {}
+    return {
+        "on_time_ratio": packets.get("on_time_ratio"),
+        "delivery_ratio": packets["delivered"] / packets["sent"] if packets["sent"] else None,
+        **{f"{it}_delay_s": delays.get(it) for it in ("mean", "p50", "p95", "p99")},
+        "goodput_bits_per_s": packets["goodput_bits_per_s"],
+    }
+
+
+def mean_rows(axes: Axes, rows: Sequence[Row], more: Iterable[str] = ()) -> list[Row]:
     """For each point, the mean of each measure over its complete runs, and a `_ci95` beside it."""
-    by_point: dict[int, list[Trial]] = {}
-    for trial in trials:
-        by_point.setdefault(id(trial.point), []).append(trial)
+    by_class = (class_column(name, it) for name in class_names(rows) for it in CLASS_MEASURES)
+    measures = dict.fromkeys([*MEASURES, *by_class, *more])
+    by_point: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["status"] == "complete":
+            by_point.setdefault(_point_of(row, axes), []).append(row)
     means = []
-    for group in by_point.values():
-        rows = [result_row(t, summaries[t.name]) for t in group if t.name in summaries]
-        complete = [row for row in rows if row["status"] == "complete"]
-        mean = {**group[0].point.settings, "complete_runs": len(complete)}
+    for settings in combinations(axes):
+        complete = by_point.get(_point_of(settings, axes), [])
+        mean = {**settings, "complete_runs": len(complete)}
         mean["unsettled_runs"] = sum(row["settled"] is False for row in complete)
         mean["local_knowledge"] = all(row["local_knowledge"] for row in complete)
-        for measure in MEASURES:
+        for measure in measures:
             values = [row[measure] for row in complete if row.get(measure) is not None]
             if measure == "utility" and len(values) < len(complete):
                 values = []  # A run that lacks one has −∞.
@@ -95,6 +140,31 @@ def mean_rows(trials: Sequence[Trial], summaries: Mapping[str, Summary]) -> list
             mean[f"{measure}_ci95"] = half_width(values)
         means.append(mean)
     return means
+
+
+def paired_differences(axes: Axes, rows: Sequence[Row], baseline: Row) -> list[Row]:
+    """Each complete run, less the one with the baseline's values and its own seed and others."""
+    keys = [*axes, "seed"]
+    complete = {_point_of(row, keys): row for row in rows if row["status"] == "complete"}
+    differences = []
+    for row in complete.values():
+        if partner := complete.get(_point_of(row | baseline, keys)):
+            difference = row | {"settled": row["settled"] and partner["settled"]}
+            difference["local_knowledge"] = row["local_knowledge"] and partner["local_knowledge"]
+            for column in row.keys() - keys:
+                if is_number(own := row[column]):
+                    other = partner.get(column)
+                    difference[column] = None if other is None else own - other
+            differences.append(difference)
+    return differences
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _point_of(row: Row, keys: Iterable[str]) -> str:
+    return json.dumps([row[key] for key in keys])
 
 
 def half_width(values: Sequence[float]) -> float | None:

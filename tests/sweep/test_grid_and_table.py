@@ -7,7 +7,10 @@ from scipy import stats
 
 import fadenet
 from fadenet.cli import main
-from fadenet.sweep.grid import parse_axes, plan_trials
+from fadenet.scenario.loading import load_scenario
+from fadenet.sweep.axes import parse_axes
+from fadenet.sweep.grid import plan_trials
+from fadenet.sweep.packed_files import unpack_files
 from fadenet.sweep.store import open_store
 from fadenet.sweep.table import as_csv, half_width
 from fadenet.sweep.task import Result
@@ -40,6 +43,14 @@ def test_values_are_split_only_at_commas_outside_toml(assignment, values):
         (["--vary", "slots=1,,2"], "empty"),
         (["--vary", "slots=5,5"], "repeated"),
         (["--vary", "slots=5", "--vary", "slots=6"], "twice"),
+        (["--vary", "flows.0.weight=1,2", "--vary", "flows[0].weight=3"], "twice"),
+        (
+            ["--flow", "1", "2", "--vary", "flows.0.weight=3", "--vary", "flows.*.weight=1,2"],
+            "a narrower key overrides",
+        ),
+        (["--vary", "slots=5,6", "--baseline", "7"], "baseline: 7"),
+        (["--vary", "slots=5,6", "--baseline", "air=real"], "baseline: 'air'"),
+        (["--label", "nothing"], "OLD=NEW"),
         (["--vary", "seed=1,2"], "--seeds"),
         (["--vary", "radio.rates_nats=[1,2"], "whole TOML value"),
         (["--vary", "radio.noise_db=-90"], "noise_dbm"),
@@ -52,6 +63,19 @@ def test_a_bad_grid_is_refused_before_anything_is_written(words, complaint, tmp_
     assert main(["sweep", *words, "--out", str(tmp_path / "out")]) == 2
     assert complaint in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_keys_that_overlap_the_narrower_wins(order, tmp_path):
+    words = ["flows.0.rate_nats_per_slot=0.1,0.3", "flows.*.rate_nats_per_slot=0.05"]
+    words += ["radio.noise_dbm=-80", "radio={noise_dbm=-70, max_power_dbm=10}"]
+    trials = plan_trials(load_scenario(), parse_axes(words[::order]), 1)
+    for trial, rate in zip(trials, (0.1, 0.3), strict=True):
+        files = trial.point.files
+        unpack_files({it.name: it.mode for it in files}, [it.packed for it in files], tmp_path)
+        ran = load_scenario(tmp_path)
+        assert [flow.rate_nats_per_slot for flow in ran.flows[:2]] == [rate, 0.05]
+        assert (ran.radio.noise_dbm, ran.radio.max_power_dbm) == (-80, 10)
 
 
 def test_without_dask_the_error_says_what_to_install(tmp_path, capsys, monkeypatch):

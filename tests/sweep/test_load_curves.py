@@ -4,20 +4,15 @@ import pytest
 from traffic.small_networks import clean_link, faded_link
 
 import fadenet
-from fadenet.sweep import capacity_limit, plot
-from fadenet.sweep.grid import plan_trials
+from fadenet.sweep.capacity_limit import capacity_limits
 from fadenet.sweep.labels import axis_label, legend_labels, tick_labels
-from fadenet.sweep.table import mean_rows
 
 ALL_RATES = "flows.*.rate_nats_per_slot"
 LINK_NATS = math.exp(-(math.e - 1) / (1e7 / 80**3.5))
 
 
 def limits(scenario, axes):
-    base = fadenet.load_scenario(scenario)
-    means = mean_rows(plan_trials(base, axes, 1), {})
-    capacity_limit.add_capacity_limits(means, base, axes, seeds=1)
-    return [mean.get("capacity_limit") for mean in means]
+    return capacity_limits(fadenet.load_scenario(scenario), axes, seeds=1)
 
 
 def test_the_limit_is_in_the_unit_of_the_varied_rate_and_follows_the_other_keys():
@@ -27,7 +22,7 @@ def test_the_limit_is_in_the_unit_of_the_varied_rate_and_follows_the_other_keys(
     dropping = faded_link(arq={"keep_probability": 0.1})
     in_bits = limits(dropping, {"flows.*.rate_bits_per_s": [1e6, 2e6]})
     assert in_bits == pytest.approx([LINK_NATS * 20e6 / math.log(2)] * 2)
-    assert limits(both_ways, {"slots": [100, 200]}) == [None, None]
+    assert limits(both_ways, {"slots": [100, 200]}) == []
 
 
 def test_one_flows_limit_leaves_the_other_inelastic_flows_their_rates():
@@ -35,29 +30,27 @@ def test_one_flows_limit_leaves_the_other_inelastic_flows_their_rates():
     assert limits(scenario, {"flows.1.rate_nats_per_slot": [0.1, 2]}) == pytest.approx([0.7] * 2)
 
 
-def test_a_load_plot_marks_the_limit_and_the_points_that_have_not_settled(tmp_path, monkeypatch):
-    base, axes = fadenet.load_scenario(clean_link(slots=400)), {ALL_RATES: [0.5, 2.0]}
-    trials = plan_trials(base, axes, 1)
-    summaries = {
-        it.name: fadenet.run(
-            base, it.point.settings, out=tmp_path / it.name, transport="inprocess"
-        ).summary
-        for it in trials
-    }
-    means = mean_rows(trials, summaries)
-    assert [mean["delivery_ratio"] for mean in means] == pytest.approx([1.0, 0.5])
-    capacity_limit.add_capacity_limits(means, base, axes, seeds=1)
-    figures = []
-    monkeypatch.setattr(plot.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
-    plot.draw(axes, means, seeds=1)
-    delay, ratio, *_, goodput = figures[0].axes
-    assert (delay.get_ylabel(), ratio.get_ylabel()) == ("mean delay (slots)", "delivery ratio")
-    assert goodput.get_xlabel() == "offered load per flow (nats/slot)"
-    assert list(ratio.lines[-1].get_xdata()) == [1.0, 1.0]
-    assert [tuple(face) == (1, 1, 1, 1) for face in delay.collections[-1].get_facecolor()] == [
-        False,
-        True,
-    ]
+def test_a_flow_with_a_key_of_its_own_keeps_that_rate():
+    axes = {"flows.0.rate_nats_per_slot": [0.4], ALL_RATES: [0.1, 2]}
+    assert limits(clean_link({}, {}, {}), axes) == pytest.approx([0.3] * 2)
+
+
+def test_the_limit_is_that_of_the_flows_that_are_on_together():
+    axes = {ALL_RATES: [0.3, 0.9]}
+    turns = {"end_slot": 1600}, {"start_slot": 1600}
+    both = {"slots": 3200, "warmup_slots": 0}
+    assert limits(clean_link(*turns, **both), axes) == pytest.approx([1.0] * 2)
+    assert limits(clean_link(*turns, {"start_slot": 3000}, **both), axes) == pytest.approx(
+        [0.5] * 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("flow", "reason"), [({"size_nats": 10}, "a flow with a size"), ({"end_slot": 5}, "no flow")]
+)
+def test_where_no_line_would_be_true_the_reason_is_given(flow, reason, caplog):
+    assert limits(clean_link(flow, warmup_slots=100), {ALL_RATES: [0.3, 0.9]}) == []
+    assert f"not marked, since {reason}" in caplog.text
 
 
 def test_labels_are_short_and_still_tell_values_apart():
@@ -67,6 +60,7 @@ def test_labels_are_short_and_still_tell_values_apart():
     assert legend_labels("air", ["ideal", "real"]) == ["ideal air", "real air"]
     assert legend_labels("radio.noise_dbm", [-90]) == ["noise -90 dBm"]
     assert legend_labels("policy.name", ["aloha", "/far/away/mine.py:Mine"]) == ["aloha", "Mine"]
+    assert legend_labels("flows.0.rate_bits_per_s", [2.5e6])[0].endswith("flow 0 2.5 Mbit/s")
     lost_acks = [{"kind": "drop", "message": "ack", "probability": 0.2}]
     assert tick_labels([[], lost_acks]) == ["none", "drop ack 0.2"]
     assert tick_labels(["a.py:Mine", "b.py:Mine"]) == ["a.py:Mine", "b.py:Mine"]
