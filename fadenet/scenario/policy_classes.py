@@ -5,6 +5,7 @@ import inspect
 import io
 import logging
 import pickletools
+import re
 import shutil
 import site
 import sys
@@ -31,6 +32,10 @@ from fadenet_agents.pickled_class import load_class
 {name} = load_class(Path(__file__).with_name("{name}.pickle"), python="{python}")
 '''
 _FOLDER_PREFIX = "fadenet-class-"
+_OF_ONE_DEFINITION = re.compile(
+    r"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}|.*/ipykernel_\d+/\d+\.py|<ipython-input-.*>"
+)
+"""The random id that cloudpickle gives a class, and the file name of a notebook's cell."""
 _log = logging.getLogger("fadenet")
 
 
@@ -69,6 +74,23 @@ def is_installed(file: Path) -> bool:
 def stands_for_a_class(file: Path) -> bool:
     """Whether the policy file was written here, in a folder that means nothing to the user."""
     return file.parent.name.startswith(_FOLDER_PREFIX)
+
+
+def lasting_content(file: Path) -> bytes | None:
+    """Of a pickled class, what stays the same when its definition is run again."""
+    stub = file.with_suffix(".py")
+    if file.suffix != ".pickle" or not is_file(stub) or b"load_class(" not in stub.read_bytes():
+        return None
+    try:
+        steps = [
+            (step.name, value)
+            for step, value, _ in pickletools.genops(file.read_bytes())
+            if step.name != "FRAME"
+            and not (isinstance(value, str) and _OF_ONE_DEFINITION.fullmatch(value))
+        ]
+        return ascii(steps).encode()
+    except ValueError:
+        return None
 
 
 def _lasting_name(policy: type[Policy]) -> str | None:

@@ -17,6 +17,7 @@ from fadenet.launch.notices import scenario_warnings
 from fadenet.scenario.loading import load_scenario
 from fadenet.scenario.model import Scenario
 from fadenet.scenario.network import Network
+from fadenet.scenario.policy_classes import lasting_content
 from fadenet.scenario.storing import store_scenario
 from fadenet.sweep.axes import Axes, combinations, have_overlap, label_of, plain, widest_first
 from fadenet.sweep.left_behind import files_left_behind
@@ -95,11 +96,11 @@ def _point(settings: Mapping[str, Any], job: Job, packer: Packer) -> Point:
         folder = Path(name)
         store_scenario(job.scenario, folder)
         files = packer.pack(folder)
+        marks = [lasting_content(folder / it.name) or bytes.fromhex(it.checksum) for it in files]
     fingerprint = hashlib.sha256(__version__.encode())
     for file in files_left_behind(job.scenario):
         fingerprint.update(file.read_bytes())
-    for packed in files:
-        fingerprint.update(bytes.fromhex(packed.checksum))
+    fingerprint.update(b"".join(marks))
     scenario = job.scenario
     patience_s = scenario.launch.start_timeout_s + scenario.launch.reply_timeout_s
     units = scenario.slot_s, has_radio_units(scenario)

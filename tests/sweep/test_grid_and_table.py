@@ -126,6 +126,17 @@ def test_resuming_notices_a_changed_input_policy_or_setting(file, more, settings
         open_store(tmp_path / "out", plan(**settings)).__enter__()
 
 
+def test_a_class_that_a_new_kernel_defines_again_is_no_change_but_an_edit_is():
+    def fingerprint(kernel, level):
+        cell = f"class Mine(fadenet.Policy):\n  def decide(self, node): self.level = {level}"
+        names = {"fadenet": fadenet, "__name__": "__main__"}
+        exec(compile(cell, f"/tmp/ipykernel_{kernel}/123.py", "exec"), names)
+        (trial,) = plan_trials(load_scenario(), {"policy.name": [names["Mine"]]}, 1)
+        return trial.name, trial.point.fingerprint
+
+    assert fingerprint(99, 1) == fingerprint(1000, 1) != fingerprint(99, 2)
+
+
 def test_cells_hold_no_formulas_and_numbers_stay_numbers():
     row = {"=key": "=1+1", "b": " @x", "c": -90, "d": 'a,"b"\n', "e": [1, 2], "f": None}
     header, cells = csv.reader(io.StringIO(as_csv([row]).decode(), newline=""))

@@ -146,23 +146,21 @@ class Reader(fadenet.Policy):
 """
 
 
-def test_a_change_to_what_the_policy_imports_or_reads_is_refused(folder):
+def test_a_change_to_what_the_policy_imports_or_reads_is_refused(cluster, folder, monkeypatch):
+    monkeypatch.chdir(folder)
     files = {"reader.py": READER, "tuning.py": "SHARE = 1.0", "power.txt": "0.1"}
     for name, text in files.items():
         (folder / name).write_text(text)
-    words = (
-        *SWEEP[:-1],
-        "reader.py:Reader",
-        "--set",
-        f"policy.table={folder}/power.txt",
-        "--out",
-        "o",
-    )
-    assert [cli(*words, cwd=folder).returncode for _ in range(2)] == [0, 0]
+    settings = {"slots": 64, "policy.name": "reader.py:Reader", "policy.table": "power.txt"}
+
+    def sweep():
+        return fadenet.run_sweep(None, settings, out="out", scheduler=cluster[0])
+
+    assert (sweep().failed, sweep().resumed) == ([], 1)
     for name in ("tuning.py", "power.txt"):
         (folder / name).write_text(f"{files[name]}1")
-        refused = cli(*words, cwd=folder)
-        assert (refused.returncode, "has changed" in refused.stderr) == (2, True)
+        with pytest.raises(fadenet.InputError, match="has changed"):
+            sweep()
         (folder / name).write_text(files[name])
 
 
