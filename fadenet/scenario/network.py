@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from fadenet.errors import InputError
 from fadenet.scenario.model import Scenario
 from fadenet.topology import load_topology
-from fadenet.topology.base import FixedPositions, Floats, Topology, some_ids
+from fadenet.topology.base import Floats, some_ids
+from fadenet.topology.motion import Waypoints
+from fadenet.topology.trace import Topology, Trace
 from fadenet_broker.faults.settings import MessageFault, Partition
 from fadenet_broker.radio.propagation import MeanGains, neighbour_matrix
 
@@ -61,8 +63,9 @@ class Network:
 def _topology_of(scenario: Scenario) -> Topology:
     if scenario.topology is not None:
         return load_topology(scenario.topology, scenario.seed, scenario.slots * scenario.slot_s)
-    positions_m = np.array([[*node.position_m, 0.0][:3] for node in scenario.nodes])
-    return FixedPositions(tuple(node.id for node in scenario.nodes), positions_m, "inline")
+    rows = [[place, 0.0, *node.position_m, 0.0][:5] for place, node in enumerate(scenario.nodes)]
+    trace = Trace([node.id for node in scenario.nodes], Waypoints.of(np.array(rows)))
+    return Topology(trace, "inline")
 
 
 def _named_nodes(scenario: Scenario) -> Iterator[tuple[str, str]]:

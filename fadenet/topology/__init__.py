@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from fadenet.errors import InputError
-from fadenet.topology.base import Topology, some_ids
+from fadenet.topology.base import some_ids
 from fadenet.topology.layouts import generate
 from fadenet.topology.settings import TopologySettings
-from fadenet.topology.trace import Trace, TraceTopology
+from fadenet.topology.trace import Topology, Trace
 
 
 def load_topology(settings: TopologySettings, seed: int, run_s: float) -> Topology:
@@ -18,9 +18,9 @@ def load_topology(settings: TopologySettings, seed: int, run_s: float) -> Topolo
         if settings.layout:
             seed = seed if settings.seed is None else settings.seed
             trace = generate(settings, seed, settings.start_s + run_s)
-            return TraceTopology(_subset(trace, settings.nodes), settings.layout)
+            return Topology(_subset(trace, settings.nodes), settings.layout)
         trace, format, notices = read_file(settings)
-        return TraceTopology(_subset(trace, settings.nodes), format, notices)
+        return Topology(_subset(trace, settings.nodes), format, notices)
     except MemoryError:
         pass  # Raising here would keep the half-read data alive, through the traceback.
     raise InputError(

@@ -1,25 +1,15 @@
 """Tells a file's format from its content."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import dropwhile
 
 from fadenet.errors import InputError
 from fadenet.topology.formats import FORMATS
-from fadenet.topology.readers import (
-    bonnmotion,
-    cooja_mobility,
-    geojson,
-    k7,
-    link_table,
-    matrix,
-    one,
-    sumo,
-    tossim,
-)
+from fadenet.topology.readers import bonnmotion, geojson, k7, link_table, sumo
 from fadenet.topology.settings import Format, TopologySettings
 from fadenet.topology.tables.header import header_of, opening_lines, roles_in
-from fadenet.topology.tables.splitting import DELIMITERS, is_comment
+from fadenet.topology.tables.splitting import is_comment
 from fadenet.topology.tables.table import SET_COLUMNS
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.xml_stream import root_tag
@@ -36,13 +26,6 @@ _OTHER_XML_ROOTS = {
     "routes": "SUMO routes, from which sumo --fcd-output makes a trace",
 }
 _HTML = re.compile(r"\s*+<(!doctype\s++)?html", re.IGNORECASE)
-_OTHER_ROWS: dict[Format, Callable[[TextFile], bool]] = {
-    "one": one.recognises,
-    "tossim": tossim.recognises,
-    "cooja": cooja_mobility.recognises,
-    "matrix": matrix.recognises,
-}
-"""Formats that could pass for BonnMotion or for a table with no header, and so are tried first."""
 
 
 def detect_format(file: TextFile, settings: TopologySettings) -> Format:
@@ -61,14 +44,14 @@ def detect_format(file: TextFile, settings: TopologySettings) -> Format:
     if any(map(_EEL.match, lines)):
         return "eel"
     if settings.columns:
-        return _named_table_format(file, settings.columns)
-    if sumo.table_header(file):
+        return _table_format(settings.columns)
+    if sumo.recognises(file):
         return "sumo"
     is_marked = bool(opening) and bonnmotion.MARK_3D.fullmatch(opening[0][1]) is not None
     is_declared = is_marked or settings.dimensions is not None
     if not is_declared and not bonnmotion.parameters_file(file.path):
-        for format, recognises in _OTHER_ROWS.items():
-            if recognises(file):
+        for format in ("one", "tossim", "cooja", "matrix"):
+            if FORMATS[format].has_its_rows(file):
                 return format
     header = header_of(file, None)
     if not (header and header.line) and (is_declared or _are_waypoints(file, lines)):
@@ -80,13 +63,13 @@ def detect_format(file: TextFile, settings: TopologySettings) -> Format:
         return "ns2"
     if not lines:
         raise file.error("the file is empty, or has only comments")
-    if _are_columns_of_numbers(lines[:5]):
-        raise file.error(
-            "this looks like a table, but no header names x and y, latitude and longitude, or a "
-            f"sender and a receiver: it begins with {quoted(lines[0])}. Write such a header, or "
-            f"{SET_COLUMNS}. {_supported()}"
+    appearance = f"text that begins with {quoted(lines[0])}"
+    if lines[1:] and all(len(_NUMBER.findall(text)) > 1 for text in lines[1:5]):
+        appearance = (
+            f"a table that begins with {quoted(lines[0])}, but no header names x and y, latitude "
+            f"and longitude, or a sender and a receiver. Write such a header, or {SET_COLUMNS}"
         )
-    raise _unknown(file, f"text that begins with {quoted(lines[0])}")
+    raise _unknown(file, appearance)
 
 
 def _xml_format(file: TextFile) -> Format:
@@ -99,15 +82,6 @@ def _xml_format(file: TextFile) -> Format:
     return _XML_ROOTS[root]
 
 
-def _named_table_format(file: TextFile, columns: Sequence[str]) -> Format:
-    if header_of(file, columns) is None:
-        raise file.error(
-            "no row has numbers where topology.columns names x and y, latitude and longitude, "
-            "or gain_db, loss_db or rssi_dbm"
-        )
-    return _table_format(columns)
-
-
 def _table_format(names: Sequence[str]) -> Format:
     roles = roles_in(names)
     has_ends = not roles.isdisjoint(link_table.ENDS)
@@ -118,21 +92,11 @@ def _table_format(names: Sequence[str]) -> Format:
 
 
 def _unknown(file: TextFile, appearance: str) -> InputError:
-    return file.error(f"this looks like {appearance}. {_supported()}")
-
-
-def _supported() -> str:
     titles = ", ".join(format.title for format in FORMATS.values())
-    return f"The formats that fadenet reads (see topology.format) are: {titles}"
-
-
-def _are_columns_of_numbers(lines: Sequence[str]) -> bool:
-    for delimiter in DELIMITERS:
-        rows = [[cell.strip() for cell in text.strip().split(delimiter)] for text in lines]
-        is_even = len(rows) > 1 and len(set(map(len, rows))) == 1
-        if is_even and all(sum(bool(_NUMBER.fullmatch(c)) for c in row) > 1 for row in rows[1:]):
-            return True
-    return False
+    return file.error(
+        f"this looks like {appearance}. The formats that fadenet reads (see topology.format) "
+        f"are: {titles}"
+    )
 
 
 def _are_waypoints(file: TextFile, lines: Sequence[str]) -> bool:

@@ -15,7 +15,20 @@ from fadenet_protocol.limits import MAX_NODES
 
 
 class FieldError(ValueError):
-    """Part of a line is wrong. The reader that catches it adds the file and the line."""
+    """Part of a line is wrong. `Blame` adds the file and the line."""
+
+
+class Blame:
+    """Within it, a `FieldError` becomes an error that names the file and the line."""
+
+    def __init__(self, file: TextFile, line: int | None = None) -> None:
+        self._file, self._line = file, line
+
+    def __enter__(self) -> None: ...
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, FieldError):
+            raise self._file.error(str(error), self._line) from None
 
 
 def number(text: str, meaning: str, bound: float = limits.MAX_MAGNITUDE) -> float:
@@ -27,6 +40,14 @@ def number(text: str, meaning: str, bound: float = limits.MAX_MAGNITUDE) -> floa
     if not abs(value) <= bound or "_" in text:
         raise FieldError(f"{meaning} should be a number within ±{bound:g}, not {quoted(text)}")
     return value
+
+
+def numbers_in(words: list[str]) -> list[float] | None:
+    """None unless every word is a number."""
+    try:
+        return [number(word, "each value") for word in words]
+    except FieldError:
+        return None
 
 
 def linear_gain(gain_db: float) -> float:
@@ -85,21 +106,3 @@ class RowBuffer:
     def table(self) -> Floats:
         """Shape (rows, width). Nothing can be added afterwards."""
         return np.frombuffer(self._values).reshape(-1, self._width)
-
-
-class SkippedLines:
-    """Counts lines of one kind, so that a single notice covers them all."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._first_line = 0
-
-    def add(self, line: int) -> None:
-        self._count += 1
-        self._first_line = self._first_line or line
-
-    def report(self, file: TextFile, what: str) -> None:
-        if self._count == 1:
-            file.notice(f"{what} (line {self._first_line})")
-        elif self._count:
-            file.notice(f"{what} ({self._count:,} lines, from line {self._first_line})")

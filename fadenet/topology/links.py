@@ -20,6 +20,11 @@ class LinkChanges:
     receivers: Integers
     gains: Floats
 
+    @classmethod
+    def of(cls, rows: Floats) -> "LinkChanges":
+        """From rows that begin with time, sender, receiver and gain."""
+        return cls(rows[:, 0], rows[:, 1].astype(np.int64), rows[:, 2].astype(np.int64), rows[:, 3])
+
     def renumbered(self, new_index: Integers) -> "LinkChanges":
         """Node n becomes `new_index[n]`, or is left out where that is negative."""
         senders, receivers = new_index[self.senders], new_index[self.receivers]

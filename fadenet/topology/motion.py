@@ -21,6 +21,11 @@ class Waypoints:
     times_s: Floats
     points_m: Floats
 
+    @classmethod
+    def of(cls, rows: Floats) -> "Waypoints":
+        """From rows of node, time, x, y and z."""
+        return cls(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2:])
+
     def renumbered(self, new_index: Integers) -> "Waypoints":
         """Node n becomes `new_index[n]`, or is left out where that is negative."""
         nodes = new_index[self.nodes]

@@ -42,8 +42,8 @@ _OWN_KEYS: dict[str, set[str]] = {
     "random": _LAYOUT_KEYS | {"area_m"},
     "eel": _FILE_KEYS | {"frequency_hz"},
     "matrix": _FILE_KEYS | {"tx_power_dbm", "matrix_values", "matrix_rows"},
-    "sumo": _FILE_KEYS | {"coordinates", "decimal_mark"},
-    "cooja": _FILE_KEYS | {"tx_power_dbm"},
+    "sumo": _FILE_KEYS | {"coordinates", "decimal_mark", "columns"},
+    "cooja": _FILE_KEYS | {"tx_power_dbm", "k7_channel"},
     **dict.fromkeys(["one", "tossim", "geojson", "gpx"], _FILE_KEYS),
 }
 

@@ -63,7 +63,7 @@ class TextFile:
         self, path: Path, encoding: str | None = None, max_bytes: int = limits.MAX_TRACE_BYTES
     ) -> None:
         self.path = path
-        self.notices: list[str] = []
+        self._notices: dict[str, tuple[int, int, int]] = {}  # Count of lines, first and last.
         self.encoding_is_guessed = False
         self._line_count = 0
         head = _head(path)
@@ -96,10 +96,17 @@ class TextFile:
             message += " (the file is not UTF-8: save it so, or set topology.encoding)"
         return InputError(f"{place}: {message}")
 
-    def notice(self, message: str) -> None:
-        text = f"{self.path.name}: {message}"
-        if text not in self.notices:
-            self.notices.append(text)
+    def notice(self, message: str, line: int = 0) -> None:
+        """One notice covers all the lines that it is given for, however often they are read."""
+        count, first, last = self._notices.setdefault(message, (0, line, 0))
+        if line > last:
+            self._notices[message] = count + 1, first, line
+
+    @property
+    def notices(self) -> Iterator[str]:
+        for message, (count, first, _) in self._notices.items():
+            lines = f" ({count:,} lines, from line {first})" if count > 1 else f" (line {first})"
+            yield f"{self.path.name}: {message}{lines if count else ''}"
 
     def text(self) -> str:
         """The whole file, with \\n for every kind of line end."""
@@ -113,12 +120,12 @@ class TextFile:
                 if block := block.strip(_INVISIBLE):
                     yield block
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self, first: int = 1) -> Iterator[Line]:
         """The lines that are not blank, without their line ends."""
         with self._decoded() as stream:
             read = partial(stream.readline, limits.MAX_LINE_CHARACTERS + 1)
             for number, line in enumerate(self._with_progress(iter(read, "")), start=1):
-                if line.isspace():
+                if number < first or line.isspace():
                     continue
                 line = line.rstrip("\n")
                 if len(line) > limits.MAX_LINE_CHARACTERS:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fadenet.topology.base import Floats, Topology
+from fadenet.topology.base import Floats
 from fadenet.topology.links import LinkChanges, LinkHistory
 from fadenet.topology.motion import Motion, Waypoints
 from fadenet.topology.presence import Absences
@@ -39,30 +39,36 @@ class Trace:
         )
 
 
-class TraceTopology(Topology):
-    """A trace as a function of time."""
+class Topology:
+    """Positions or measured gains, as a function of trace time alone. It can be pickled."""
 
     def __init__(self, trace: Trace, format: str, notices: Sequence[str] = ()) -> None:
         self.ids = tuple(trace.ids)
         self.format = format
         self.notices = tuple(notices)
+        """What the reader assumed or skipped, for the user to see."""
         self._motion = Motion(trace.waypoints, len(self.ids))
         self._links = LinkHistory(trace.links, len(self.ids)) if trace.links else None
         self._absences = trace.absences
+        self._is_nowhere: NDArray[np.bool_] = np.isnan(self._motion.at(0)[:, 0]) & (not trace.links)
         parts = self._motion, self._links, self._absences
         self.duration_s = max(part.last_change_s for part in parts if part)
+        """The trace time of the last change; 0 if nothing ever changes."""
 
     def positions_m(self, at_s: float) -> Floats:
+        """Shape (N, 3); NaN for a node that is absent, or whose position is not known."""
         points_m = self._motion.at(at_s)
         if self._absences:
             points_m[self._absences.at(at_s)] = np.nan
         return points_m
 
     def absent(self, at_s: float) -> NDArray[np.bool_]:
-        is_absent = super().absent(at_s)
+        """Shape (N,): true for a node that is not there at this time, and so has no links."""
+        is_absent = self._is_nowhere.copy()
         if self._absences:
             is_absent[self._absences.at(at_s)] = True
         return is_absent
 
     def link_gains(self, at_s: float) -> Floats | None:
+        """Shape (N, N), linear, [sender, receiver]; None where positions decide the gains."""
         return self._links.at(at_s) if self._links else None

@@ -168,3 +168,30 @@ def test_other_eel_events_share_one_notice(read):
 )
 def test_a_bad_eel_line_is_named(refusal, event):
     assert "line 2:" in refusal(f"0 nem:1 pathloss nem:2,60\n1 nem:1 {event}\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "src,dst,loss\na,b,0.05\nb,c,0.3\n",
+        "src,dst,loss\na,b,0\nb,c,35\n",
+        "src,dst,loss\na,b,1e8\n",
+        "src,dst,gain\na,b,1e-8\n",
+        "path loss,a,b,c\na,0,1e-8,2e-10\nb,1e-8,0,3e-9\nc,2e-10,3e-9,0\n",
+        k7((0, "1,2,11,0,1,9")),
+    ],
+)
+def test_gains_that_no_radio_has_get_a_notice(read, text):
+    assert "no path losses in dB" in read(text).notices[-1]
+
+
+@pytest.mark.parametrize("text", ["src,dst,loss\na,b,20\nb,c,999\n", "0 nem:1 pathloss nem:2,0\n"])
+def test_a_strong_link_a_dead_one_and_a_simulators_ideal_one_get_none(read, text):
+    assert read(text).notices == ()
+
+
+def test_an_rssi_of_0_is_no_link_and_no_sample(read, gains_db):
+    topology = read("src,dst,rssi\na,b,-70\na,b,0\na,c,0\nc,a,0\n", tx_power_dbm=0)
+    assert gains_db(topology) == {("a", "b"): -70, ("b", "a"): -70}
+    (notice,) = topology.notices
+    assert "one of 0" in notice and "3 lines, from line 3" in notice

@@ -143,3 +143,49 @@ def test_a_gpx_point_with_no_height_takes_that_of_its_track(read, places):
 @pytest.mark.parametrize("bad", [fix(91), fix(48, "noon"), '<trkpt lat="48"/>', "<trkpt lat=48>"])
 def test_a_bad_gpx_point_is_named(refusal, bad):
     assert "line 4:" in refusal(gpx(f"<trk><trkseg>{bad}</trkseg></trk>"))
+
+
+def test_only_the_type_topology_is_topojson(read, refusal):
+    assert read(json.dumps({"name": "Topology", **json.loads(collection(*PAIR))})).ids == ("a", "b")
+    assert read(collection(point(11, 48, id="a", type="Topology"))).ids == ("a",)
+    topojson = {"type": "Topology", "objects": {"a": point(11, 48)["geometry"]}, "arcs": []}
+    assert "not GeoJSON" in refusal(json.dumps(topojson))
+
+
+def track(*segments, name="van"):
+    body = "".join(f"<trkseg>{segment}</trkseg>" for segment in segments)
+    return f"<trk><name>{name}</name>{body}</trk>"
+
+
+@pytest.mark.parametrize(
+    "lost",
+    [fix(0, "09:00:00Z").replace('"11"', '"0.0"'), fix(47, "09:00:00Z", "<fix>none</fix>")],
+)
+def test_a_gpx_point_without_a_fix_is_left_out(read, places, lost):
+    van = track(lost + fix(48, "12:00:00Z") + fix(48, "12:00:01Z") + fix(48.002, "12:00:21Z"))
+    topology = read(gpx(van + track(fix(48, "12:00:00Z"), name="pilot")))
+    assert places(topology, 11) == {"van": NORTH_M, "pilot": [0, 0, 0]}
+    (notice,) = topology.notices
+    assert "without a GPS fix (1)" in notice
+
+
+def test_a_node_that_never_has_a_fix_is_absent(read, places):
+    topology = read(collection(point(0, 0, id="lost"), *PAIR))
+    assert (places(topology)["b"], topology.absent(0).tolist()) == (NORTH_M, [True, False, False])
+
+
+def test_a_track_with_one_time_throughout_has_no_times(read, places):
+    stuck = track("".join(fix(48 + step / 1000, "00:00:00Z") for step in range(3)), name="wing")
+    topology = read(gpx(stuck + track(fix(48, "12:00:00Z") + fix(48.002, "12:00:02Z"))))
+    assert places(topology, 1) == {"wing": [0, 0, 0], "van": NORTH_M}
+    assert "the same time" in topology.notices[0]
+
+
+def test_a_gap_in_a_track_is_named_whether_or_not_a_segment_marks_it(read):
+    start = fix(48, "12:00:00Z") + fix(48, "12:00:10Z")
+    late, soon = fix(48.01, "13:00:00Z"), fix(48.01, "12:01:00Z")
+    for segments in ([start, late], [start + late]):
+        (notice,) = read(gpx(track(*segments))).notices
+        assert "'van' has no fix from 10 s to 3,600 s, and glides 1,112 m" in notice
+    assert "to 60 s" in read(gpx(track(start, soon))).notices[0]
+    assert read(gpx(track(start + soon))).notices == ()

@@ -29,6 +29,7 @@ def named(ids):
         (labelled("", "abc"), "abc"),
         (labelled("", "xyz"), "xyz"),
         (labelled("", "012"), "012"),
+        (labelled("gain", "123").replace(",", "\t"), "123"),
         (labelled("0", "456"), "456"),
         (labelled("node", "abc").partition("\n")[2], "abc"),
         (labelled("", "abc").replace(",\n", ",-\n").replace(",", " "), "abc"),
@@ -95,3 +96,75 @@ def test_a_square_position_table_stays_one(read, text):
 @pytest.mark.parametrize("rows", ["0,1,80\n0,2,50\n1,0,100\n", "3,1,0\n1,0,60\n"])
 def test_a_link_table_whose_first_row_could_be_ids_stays_one(read, rows):
     assert read("src,dst,loss_db\n" + rows).format == "links"
+
+
+def with_column(text, name, cell, is_first=False):
+    cells = [name] + [cell] * 9
+    pairs = zip(cells, text.splitlines(), strict=False)
+    return "".join(f"{new},{row}\n" if is_first else f"{row},{new}\n" for new, row in pairs)
+
+
+EXTRAS = {
+    "dashes for units": (lambda text: text.replace("\n", "\n,-,-,-\n", 1), ""),
+    "units": (lambda text: text.replace("\n", "\nUnit,[dB],[dB],[dB]\n", 1), ""),
+    "total": (lambda text: text + "Total,-132,-140,-70.5\n", "skipped totals (line 5)"),
+    "mean": (lambda text: text + "\nMean,-66,-70,-70.5\n", "skipped totals (line 6)"),
+    "totals both ways": (
+        lambda text: with_column(text + "Grand Total,-1,-2,-3\n", "Grand Total", "-9"),
+        "ignored the columns 'Grand Total'",
+    ),
+    "remarks": (lambda text: with_column(text, "Remarks", '"ok,\nI think"'), "'Remarks'"),
+    "empty remarks": (lambda text: with_column(text, "Remarks", ""), "'Remarks'"),
+    "a column before the ids": (lambda text: with_column(text, "Floor", "7", True), "'Floor'"),
+    "a margin": (lambda text: with_column(text, "", "", True), ""),
+    "repeated header": (lambda text: text + text.partition("\n")[0], ""),
+    "a row commented out": (lambda text: text + "#d,-1,-2,-3\n", "commented out (line 5)"),
+}
+
+
+@pytest.mark.parametrize("ids", ["abc", "xyz", "123"])
+@pytest.mark.parametrize("extra", EXTRAS)
+def test_a_matrix_may_have_the_extra_rows_and_columns_of_a_table(read, gains_db, extra, ids):
+    change, words = EXTRAS[extra]
+    topology = read(change(labelled("gain (dB)", ids)))
+    assert (topology.format, gains_db(topology)) == ("matrix", named(ids))
+    assert words in " ".join(topology.notices)
+
+
+def test_a_row_of_units_says_what_the_values_are(read, gains_db):
+    text = labelled("", "abc").replace("-", "").replace("\n", "\n,dB,dB,dB\n", 1)
+    assert gains_db(read("Floor,3\n" + text)) == named("abc")
+
+
+@pytest.mark.parametrize(
+    ("top", "side", "ids"),
+    [
+        ('"","V1","V2","V3"', "123", "123"),
+        ("V1,V2,V3", "abc", "abc"),
+        (",X7,X8,X9", "789", "789"),
+        (",a,b,c", "123", "abc"),
+        (",0,1,2", "abc", "abc"),
+    ],
+)
+def test_labels_that_a_tool_made_up_yield_to_those_of_the_other_axis(
+    read, gains_db, top, side, ids
+):
+    rows = labelled("", side).partition("\n")[2].replace(",0", ",NA")
+    topology = read(f"{top}\n{rows}")
+    assert gains_db(topology) == named(ids)
+    assert "as the same nodes" in topology.notices[0]
+
+
+def test_rows_and_columns_of_different_things_are_not_paired(refusal):
+    assert "the same nodes" in refusal(",V1,V2\n1,-50,-60\n2,-61,-70\n", format="matrix")
+    assert "no row is for 'Floor'" in refusal(with_column(labelled("", "abc"), "Floor", "2"))
+
+
+def test_a_node_that_nobody_hears_keeps_its_row(read, gains_db):
+    topology = read("a,,-60,-70,-80\nb,,,,\nc,-71,-72,,-73\nd,-81,-82,-83,\n")
+    assert (topology.ids, len(gains_db(topology))) == (tuple("abcd"), 9)
+
+
+def test_spaces_cannot_stand_for_an_empty_cell_except_at_the_end_of_a_row(read, refusal, gains_db):
+    assert "line 2: spaces cannot show" in refusal("dB a b c\na   60 70\nb 61   80\nc 71 81\n")
+    assert gains_db(read("dB a b c\na 0\nb 61 0\nc 71 81 0\n"))["c", "b"] == -81

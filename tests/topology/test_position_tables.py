@@ -70,7 +70,7 @@ def test_a_clean_table_has_no_notices(read):
         ("id,x,y,z\na,1,2,\n", "missing height"),
         ("id;x;y\na;1,250;2\n", "topology.decimal_mark"),
         ("id,x,y\na,48.101,11.5\nb,48.102,11.5\n", "degrees"),
-        ("id,lat,lon\na,48,11\nb,0,0\n", "km from the first"),
+        ("id,lat,lon\na,48,11\nb,11,48\n", "km from the first"),
         ("id,time,x,y\na,45356.1,0,0\na,45356.2,9,9\n", "time_days"),
     ],
 )
@@ -199,3 +199,27 @@ def test_times_with_no_ids_are_the_track_of_one_node(read, refusal, places):
 def test_a_line_of_numbers_that_may_be_a_table_is_not_read_in_silence(read):
     assert "topology.format" in read("1 0 0 2 50 0 3 100 0\n").notices[0]
     assert read("1 0 0 2 50 0 3 100 0\n", format="bonnmotion").notices == ()
+
+
+@pytest.mark.parametrize("name", ["Date", "time_days"])
+def test_the_only_decimal_commas_may_be_in_a_count_of_days(read, places, name):
+    topology = read(f"Id;{name};X;Y\nvan;45300,5;0;0\nmast;45300,5;50;20\nvan;45300,501;864;0\n")
+    assert (topology.duration_s, places(topology, 10)["van"]) == (86.4, [100, 0, 0])
+
+
+@pytest.mark.parametrize("name", ["date", "time"])
+def test_the_comma_of_a_date_is_no_decimal_mark(read, places, name):
+    assert places(read(f"id;{name};x;y\na;Mar 5, 2024;1.5;0\n")) == {"a": [1.5, 0, 0]}
+
+
+@pytest.mark.parametrize("lost", ["1980-01-06 00:00:00,0,0", "?,,", "2024-03-05 11:00:00,NaN,NaN"])
+def test_a_row_without_a_fix_sets_neither_the_map_nor_the_clock(read, places, lost):
+    rows = "a,2024-03-05 12:00:00,48,11\na,2024-03-05 12:00:10,48.002,11\n"
+    topology = read(f"id,time,lat,lon\na,{lost}\n{rows}b,{lost}\n")
+    assert places(topology, 5)["a"] == pytest.approx([0, 111.19, 0], abs=0.01)
+    assert (topology.duration_s, topology.absent(5).tolist()) == (10, [False, True])
+    assert "without a GPS fix (2)" in topology.notices[0]
+
+
+def test_0_0_is_a_place_among_points_near_it(read):
+    assert read("id,lat,lon\na,0,0\nb,0,0.001\n").notices == ()

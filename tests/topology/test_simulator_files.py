@@ -255,3 +255,89 @@ def test_the_loss_for_the_exact_frequency_outranks_the_one_for_any(read, gains_d
 def test_a_frequency_with_no_loss_at_all_is_refused(refusal):
     assert "one of 5000" in refusal("0 nem:1 pathlossex nem:2,5K:70\n", frequency_hz=7)
     assert "line 1: expected nem:id,hertz" in refusal("0 nem:1 pathlossex nem:2,70\n")
+
+
+OWN_COLUMNS = ["id", "x", "y", "angle", "lane", "edge"]
+OWN_ROWS = """1.00;0;5;0;90;AB_0;
+1.00;0;224;4;240;;BC
+2.00;0;20;0;90;AB_0;
+2.00;car;5;0;90;AB_0;
+2.00;0;222;4;240;;BC
+"""
+
+
+@pytest.mark.parametrize("kind", ["vehicle_", "person_", ""])
+def test_sumos_own_table_has_all_kinds_in_the_same_columns(read, places, kind):
+    names = ["timestep_time" if kind else "time", *(kind + name for name in OWN_COLUMNS)]
+    topology = read(";".join(names) + "\n" + OWN_ROWS)
+    assert (topology.format, topology.ids) == ("sumo", ("0", "person:0", "car"))
+    assert [places(topology, 1.5)[node][0] for node in ("0", "person:0")] == [12.5, 223]
+    assert (absent(topology, 1.9), absent(topology, 2)) == ({"car"}, set())
+
+
+def test_a_sumo_table_with_few_columns_is_known_by_an_empty_step_or_else_doubted(read, refusal):
+    head, rows = "time;id;x;y\n", "1.00;bus;5;0\n2.00;bus;20;0\n2.00;car;5;0\n"
+    assert absent(read(head + "0.00;;;\n" + rows), 1) == {"car"}
+    assert 'topology.format to "sumo"' in read(head + rows).notices[0]
+    assert absent(read(head + rows, format="sumo"), 1) == {"car"}
+    assert absent(read(rows, format="sumo", columns=["time", "id", "x", "y"]), 1) == {"car"}
+    assert "line 5: 'car' is in two places" in refusal(head + rows + "2;car;9;9", format="sumo")
+
+
+def drive(step, metadata=""):
+    steps = "".join(
+        f'<timestep time="{n}"><vehicle id="a" x="11" y="{48 + n * step}"/></timestep>'
+        for n in (0, 10)
+    )
+    return f"<fcd-export>{metadata}{steps}</fcd-export>"
+
+
+GEO = '<metadata><output><fcd-output value="f"/><fcd-output.geo value="true"/></output></metadata>'
+
+
+def test_sumos_metadata_says_whether_x_and_y_are_degrees(read, places):
+    assert places(read(drive(1e-4, GEO)), 10)["a"] == pytest.approx([0, 111.19, 0], abs=0.01)
+    assert places(read(drive(1e-4, GEO.replace("true", "false"))), 10)["a"] == [11, 48.001, 0]
+
+
+@pytest.mark.parametrize("step_m", [1, 14])
+def test_without_a_projection_sumo_writes_metres_whatever_it_was_asked(read, places, step_m):
+    topology = read(drive(step_m, GEO))
+    assert places(topology, 1)["a"] == [11, 48 + step_m, 0]
+    assert "topology.coordinates" in topology.notices[0]
+
+
+def test_degrees_that_span_a_region_are_asked_about_too(refusal):
+    far = '<timestep time="0"><vehicle id="b" x="13" y="49"/></timestep>'
+    assert "look like degrees" in refusal(drive(1e-4, far))
+
+
+def graph(*edges):
+    text = "".join(
+        f"<edge><source>{source}</source><dest>Radio<radio>{radio}</radio>"
+        + "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items())
+        + "</dest></edge>"
+        for source, radio, fields in edges
+    )
+    motes = "".join(mote(node, '<pos x="1" y="2"/>') for node in (1, 2, 3))
+    medium = f"<radiomedium>cooja.DirectedGraphMedium{text}</radiomedium>"
+    return f"<simconf><simulation>{medium}{motes}</simulation></simconf>"
+
+
+def test_an_edge_that_passes_nothing_is_no_link_and_the_signal_has_a_default(read, gains_db):
+    topology = read(graph((1, 2, {}), (2, 3, {"ratio": 0.0, "signal": -50})), tx_power_dbm=0)
+    assert (gains_db(topology), topology.notices) == ({("1", "2"): -10}, ())
+    assert "ratio below 1" in read(graph((1, 2, {"ratio": 0.3})), tx_power_dbm=0).notices[0]
+
+
+def test_a_graph_is_read_on_one_channel(read, refusal, gains_db):
+    text = graph(
+        (1, 2, {"signal": -60, "channel": 11}),
+        (1, 2, {"signal": -92, "channel": 26}),
+        (3, 2, {"signal": -70, "channel": 15}),
+        (2, 1, {"signal": -65, "channel": -1}),
+    )
+    assert gains_db(read(text)) == {("1", "2"): -60, ("2", "1"): -65}
+    assert "used channel 11, of 11, 15, 26" in read(text).notices[-1]
+    assert gains_db(read(text, k7_channel=26)) == {("1", "2"): -92, ("2", "1"): -65}
+    assert "one of 11, 15, 26" in refusal(text, k7_channel=12)

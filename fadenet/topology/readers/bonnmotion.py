@@ -8,7 +8,7 @@ import numpy as np
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, SkippedLines, number
+from fadenet.topology.fields import Blame, NodeIndex, RowBuffer, number
 from fadenet.topology.motion import Integers, Waypoints
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.text import TextFile
@@ -19,22 +19,19 @@ _PARAMETER_3D = re.compile(r"\s*J\s*=\s*3D\s*", re.IGNORECASE)
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    index, title = NodeIndex(settings), SkippedLines()
+    index = NodeIndex(settings)
     numbers, lines = RowBuffer(1), RowBuffer(3)  # node, line, count of numbers
     is_marked = False
     for line, text in file.lines():
         if text.lstrip().startswith("#"):
             is_marked |= not lines and MARK_3D.fullmatch(text) is not None
         elif not lines and is_title(text):
-            title.add(line)
+            file.notice("skipped the text above the waypoints", line)
         else:
-            try:
+            with Blame(file, line):
                 values = _numbers(text)
                 lines.add((index[str(len(lines))], line, len(values)))
                 numbers.add(values)
-            except FieldError as error:
-                raise file.error(str(error), line) from None
-    title.report(file, "skipped the text above the waypoints")
     if not lines:
         raise file.error("found no line of waypoints")
     flat = numbers.table().ravel()

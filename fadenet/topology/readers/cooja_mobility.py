@@ -4,13 +4,11 @@ import math
 import re
 from itertools import islice
 
-import numpy as np
-
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, number
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, number, numbers_in
 from fadenet.topology.motion import Waypoints, stepwise
-from fadenet.topology.readers.words import numbers_in, word_rows
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.header import header_of, opening_lines
+from fadenet.topology.tables.rows import rows_of
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
 
@@ -23,7 +21,7 @@ def recognises(file: TextFile) -> bool:
     has_comment = any(_USUAL_COMMENT.fullmatch(text) for _, text in opening_lines(file))
     first_times_s: dict[str, float] = {}
     recurs, latest_s = False, -math.inf
-    for _, words in islice(word_rows(file), _ROWS_TRIED):
+    for _, words in islice(rows_of(file.lines()), _ROWS_TRIED):
         values = numbers_in(words) if len(words) == 4 and words[0].isdecimal() else None
         if has_comment or values is None or values[1] < latest_s:
             return has_comment and values is not None
@@ -35,20 +33,16 @@ def recognises(file: TextFile) -> bool:
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
     index, points = NodeIndex(settings), RowBuffer(5)  # node, time, x, y, z
-    for line, words in word_rows(file):
-        try:
+    for line, words in rows_of(file.lines()):
+        with Blame(file, line):
             if len(words) != 4 or not words[0].isdecimal():
                 raise FieldError(f"expected 'node time x y', not {quoted(' '.join(words))}")
             values = map(number, words[1:], ("the time", "x", "y"))
             points.add((index[words[0]], *values, 0.0))
-        except FieldError as error:
-            raise file.error(str(error), line) from None
     if not points:
         raise file.error("found no row of 'node time x y'")
     file.notice(
         "read as Cooja mobility, in which nodes jump; the last positions hold, where Cooja would "
         "start again (see topology.format)"
     )
-    table = points.table()
-    waypoints = Waypoints(table[:, 0].astype(np.int64), table[:, 1], table[:, 2:])
-    return Trace(index.ids, stepwise(waypoints)).in_numeric_order()
+    return Trace(index.ids, stepwise(Waypoints.of(points.table()))).in_numeric_order()

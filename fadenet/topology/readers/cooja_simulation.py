@@ -1,10 +1,9 @@
 """Cooja simulations (`.csc`): fixed motes, and the edges of a directed-graph medium."""
 
-import numpy as np
-
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, linear_gain, number
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, linear_gain, number
 from fadenet.topology.links import LinkChanges
 from fadenet.topology.motion import Waypoints
+from fadenet.topology.readers.channels import EVERY_CHANNEL, on_one_channel
 from fadenet.topology.readers.link_table import tx_power_dbm
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.text import TextFile, quoted
@@ -15,29 +14,26 @@ _MOTES = ("simconf/simulation/mote", "simconf/simulation/motetype/mote")
 _INTERFACES = tuple(f"{mote}/interface_config" for mote in _MOTES)
 _POSITIONS = tuple(f"{interface}/pos" for interface in _INTERFACES)
 _MEDIUM = "simconf/simulation/radiomedium"
+_EDGE_DEFAULTS = {"ratio": "1", "signal": "-10", "channel": str(EVERY_CHANNEL)}
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
     simulation = _Simulation(file, settings)
     for element in elements(file):
-        try:
+        with Blame(file, element.line):
             simulation.add(element)
-        except FieldError as error:
-            raise file.error(str(error), element.line) from None
     if not simulation.points:
         raise file.error("the simulation has no motes")
-    table = simulation.points.table()
-    waypoints = Waypoints(table[:, 0].astype(np.int64), np.zeros(len(table)), table[:, 1:])
     if strangers := set(range(len(simulation.index.ids))) - simulation.motes:
         stranger = quoted(simulation.index.ids[min(strangers)])
         raise file.error(f"an edge names the mote {stranger}, which the simulation does not have")
     links = None
     if simulation.is_graph:
         edges = simulation.edges.table()
-        senders, receivers = edges[:, :2].astype(np.int64).T
-        links = LinkChanges(np.zeros(len(edges)), senders, receivers, edges[:, 2])
+        links = LinkChanges.of(edges[on_one_channel(file, edges, settings.k7_channel)])
     else:
         file.notice("gains come from distance and [channel], not from Cooja's radio medium")
+    waypoints = Waypoints.of(simulation.points.table())
     return Trace(simulation.index.ids, waypoints, links).in_numeric_order()
 
 
@@ -46,8 +42,8 @@ class _Simulation:
         self._file, self._settings = file, settings
         self.index = NodeIndex(settings)
         self.motes: set[int] = set()
-        self.points = RowBuffer(4)  # node, x, y, z
-        self.edges = RowBuffer(3)  # sender, receiver, linear gain
+        self.points = RowBuffer(5)  # node, time, x, y, z
+        self.edges = RowBuffer(5)  # time, sender, receiver, linear gain, channel
         self.is_graph = False
         self._fields: dict[str, str] = {}  # Of the mote or edge that is open.
 
@@ -82,12 +78,19 @@ class _Simulation:
             raise FieldError(f"two motes have the id {quoted(node)}")
         self.motes.add(self.index[node])
         point = map(number, (x, y, self._fields.get("z", "0")), "xyz")
-        self.points.add((self.index[node], *point))
+        self.points.add((self.index[node], 0, *point))
 
     def _add_edge(self) -> None:
-        source, radio, signal = self._required("edge", "source", "radio", "signal")
-        gain_db = number(signal, "the signal") - tx_power_dbm(self._file, self._settings)
-        self.edges.add((self.index[source], self.index[radio], linear_gain(gain_db)))
+        ends = [self.index[mote] for mote in self._required("edge", "source", "radio")]
+        ratio, signal_dbm, channel = (
+            number(self._fields.get(tag, default), f"the {tag}")
+            for tag, default in _EDGE_DEFAULTS.items()
+        )
+        if ratio > 0:
+            gain = linear_gain(signal_dbm - tx_power_dbm(self._file, self._settings))
+            self.edges.add((0, *ends, gain, channel))
+        if 0 < ratio < 1:
+            self._file.notice("ignored each ratio below 1: the signal and fading decide the losses")
 
     def _required(self, owner: str, *tags: str) -> list[str]:
         for tag in tags:

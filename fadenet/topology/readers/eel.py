@@ -6,14 +6,7 @@ import numpy as np
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats, some_ids
-from fadenet.topology.fields import (
-    FieldError,
-    NodeIndex,
-    RowBuffer,
-    SkippedLines,
-    linear_gain,
-    number,
-)
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, linear_gain, number
 from fadenet.topology.geodesy import local_metres
 from fadenet.topology.links import LinkChanges, group_numbers
 from fadenet.topology.motion import Waypoints, stepwise
@@ -32,38 +25,30 @@ _MULTIPLES = {"K": 1e3, "M": 1e6, "G": 1e9}
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    events, title = _Events(NodeIndex(settings)), SkippedLines()
+    events = _Events(file, NodeIndex(settings))
     for line, text in file.lines():
         words = _SPACED_COMMA.sub(",", text.partition("#")[0]).split()
         if words and not events.index and "nem:" not in text.lower() and words[0][0].isalpha():
-            title.add(line)
+            file.notice("skipped the text above the events", line)
         elif words:
-            try:
+            with Blame(file, line):
                 events.add(words)
-            except FieldError as error:
-                raise file.error(str(error), line) from None
-    title.report(file, "skipped the text above the events")
     if events.skipped:
         file.notice(f"skipped events that fadenet does not model: {', '.join(events.skipped)}")
-    if events.has_self_links:
-        file.notice("skipped path losses from a node to itself")
     if not events.losses and not events.locations:
         raise file.error("found no pathloss or location event")
-    trace = Trace(events.index.ids, _waypoints(events.locations.table(), file))
-    if events.losses:
-        rows = _at_frequency(file, settings, events.losses.table())
-        ends = rows[:, 1:3].astype(np.int64)
-        links = LinkChanges(rows[:, 0], ends[:, 0], ends[:, 1], rows[:, 3])
-        trace = Trace(trace.ids, trace.waypoints, links)
-    return trace.in_numeric_order()
+    places, losses = events.locations.table(), events.losses.table()
+    if len(places):
+        places[:, 2:] = local_metres(places[:, 2:], file)
+    links = LinkChanges.of(_at_frequency(file, settings, losses)) if len(losses) else None
+    return Trace(events.index.ids, stepwise(Waypoints.of(places)), links).in_numeric_order()
 
 
 class _Events:
-    def __init__(self, index: NodeIndex) -> None:
-        self.index = index
-        self.has_self_links = False
+    def __init__(self, file: TextFile, index: NodeIndex) -> None:
+        self._file, self.index = file, index
         self.losses = RowBuffer(5)  # time, sender, receiver, linear gain, frequency (0 for any)
-        self.locations = RowBuffer(5)  # time, node, latitude, longitude, altitude
+        self.locations = RowBuffer(5)  # node, time, latitude, longitude, altitude
         self.skipped: list[str] = []
 
     def add(self, words: list[str]) -> None:
@@ -96,7 +81,8 @@ class _Events:
             if not rest or any(len(group) not in (2, 3) for group in groups):
                 raise FieldError(f"expected {_LOSS_ENTRIES[keyword]}, not {quoted(entry)}")
             peer = self._node(other)
-            self.has_self_links |= peer == node
+            if peer == node:
+                self._file.notice("skipped path losses from a node to itself")
             for frequency, *losses in groups if peer != node else ():
                 hertz = _hertz(frequency)
                 gains = [linear_gain(-number(loss, "a path loss")) for loss in losses]
@@ -109,7 +95,7 @@ class _Events:
             raise FieldError(f"expected location gps lat,lon,alt, not {quoted(' '.join(words))}")
         latitude = number(values[0], "the latitude", 90.0)
         longitude = number(values[1], "the longitude", 360.0)
-        self.locations.add((time_s, node, latitude, longitude, number(values[2], "the altitude")))
+        self.locations.add((node, time_s, latitude, longitude, number(values[2], "the altitude")))
 
 
 def _hertz(text: str) -> float:
@@ -140,8 +126,3 @@ def _at_frequency(file: TextFile, settings: TopologySettings, losses: Floats) ->
     np.minimum.at(exact_from_s, links[is_exact], times_s[is_exact])
     kept: Floats = losses[is_exact | ((frequencies == 0) & (times_s < exact_from_s[links]))]
     return kept
-
-
-def _waypoints(locations: Floats, file: TextFile) -> Waypoints:
-    points_m = local_metres(locations[:, 2:], file) if len(locations) else locations[:, 2:]
-    return stepwise(Waypoints(locations[:, 1].astype(np.int64), locations[:, 0], points_m))

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from fadenet.topology import limits
-from fadenet.topology.fields import FieldError, NodeIndex, number
-from fadenet.topology.geodesy import local_metres, web_mercator_degrees
-from fadenet.topology.heights import filled_heights_m
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, number
+from fadenet.topology.geodesy import filled_heights_m, has_fix, local_metres, web_mercator_degrees
 from fadenet.topology.json_text import check_nesting, json_values
 from fadenet.topology.motion import Waypoints
 from fadenet.topology.settings import TopologySettings
@@ -24,19 +23,18 @@ Json = dict[str, Any]
 
 _TYPES = "Feature|FeatureCollection|GeometryCollection|(Multi)?(Point|LineString|Polygon)"
 _TYPE = re.compile(rf'"type"\s*+:\s*+"({_TYPES})"')
+_TOPOJSON = re.compile(r'"type"\s*+:\s*+"Topology"')
 _DEGREES = re.compile(r"(.*[:/])?CRS:?84h?|.*EPSG([:/][\d.]*)?[:/](4326|4979)", re.IGNORECASE)
 _WEB_MERCATOR = re.compile(r".*EPSG([:/][\d.]*)?[:/](3857|900913)", re.IGNORECASE)
 
 
 def recognises(file: TextFile) -> bool:
-    try:
+    with Blame(file):
         check_nesting(file.opening)
-    except FieldError as error:
-        raise file.error(str(error)) from None
     recent = ""
     for block in file.blocks():
         if _TYPE.search(recent := recent[-100:] + block):
-            return '"Topology"' not in file.opening
+            return not _TOPOJSON.search(file.opening) or '"Feature"' in file.opening
     return False
 
 
@@ -54,8 +52,8 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
             raise file.error(f"feature {count}: {error}") from None
     if not features:
         raise file.error("found no Point feature; lines, polygons and MultiPoints are not nodes")
-    ids, table = _ids(file, settings, features), np.array(places)
-    nodes, times_s = np.arange(len(ids)), np.zeros(len(ids))
+    ids, nodes = _ids(file, settings, features), np.flatnonzero(has_fix(np.array(places), file))
+    table, times_s = np.array(places)[nodes], np.zeros(len(nodes))
     table[:, 2] = filled_heights_m(file, nodes, times_s, table[:, 2])
     return Trace(ids, Waypoints(nodes, times_s, local_metres(table, file)))
 
@@ -128,12 +126,10 @@ def _is_web_mercator(crs: Any) -> bool:
 
 def _ids(file: TextFile, settings: TopologySettings, features: list[Json]) -> list[str]:
     """From the first source that gives every point an id of its own."""
-    try:
+    with Blame(file):
         numbers = NodeIndex(settings)
         for place in range(len(features)):
             numbers[str(place)]
-    except FieldError as error:
-        raise file.error(str(error)) from None
     properties = [p if isinstance(p := each.get("properties"), dict) else {} for each in features]
     ranks = {key: m.rank for key in properties[0] if (m := meaning_of(key)) and m.role == "id"}
     sources = [

@@ -6,10 +6,9 @@ import unicodedata
 import numpy as np
 
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, number
-from fadenet.topology.geodesy import local_metres
-from fadenet.topology.heights import filled_heights_m
-from fadenet.topology.motion import Waypoints
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, number
+from fadenet.topology.geodesy import filled_heights_m, has_fix, local_metres
+from fadenet.topology.motion import Waypoints, rows_by_node
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.dates import parse_date, unix_time_s
 from fadenet.topology.text import TextFile, quoted
@@ -18,34 +17,39 @@ from fadenet.topology.xml_stream import Element, elements
 from fadenet_protocol.base import MAX_ID_LENGTH
 
 _ROOM_FOR_A_COUNT = len(" (1000000)")
+_SHORTEST_GAP_S, _SHORTEST_UNMARKED_GAP_S = 10.0, 300.0
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    index, points = NodeIndex(settings), RowBuffer(5)  # node, time, latitude, longitude, height
+    index = NodeIndex(settings)
+    points = RowBuffer(6)  # node, time, latitude, longitude, height, segment
     repeats: dict[str, int] = {}
-    named_points = 0
+    named_points = segment = 0
     for element in elements(file):
-        try:
+        with Blame(file, element.line):
             if element.path in ("gpx/wpt", "gpx/trk/trkseg/trkpt"):
                 # A waypoint's time is when it was noted.
                 time_s = _time_s(element) if element.tag == "trkpt" else math.nan
-                points.add((len(index.ids), time_s, *_place(element)))
+                points.add((len(index.ids), time_s, *_place(element), segment))
+            segment += element.tag == "trkseg"
             if element.path in ("gpx/wpt", "gpx/trk") and len(points) > named_points:
                 index[_new_id(file, element, index, repeats)]
                 named_points = len(points)
             elif element.path == "gpx/rte":
                 file.notice("skipped routes, which are plans rather than nodes")
-        except FieldError as error:
-            raise file.error(str(error), element.line) from None
     if not points:
         raise file.error("found no waypoint, and no track with points")
-    table = _timed_points(file, points.table())
-    nodes, times_s = table[:, 0].astype(np.int64), table[:, 1]
-    table[:, 4] = filled_heights_m(file, nodes, times_s, table[:, 4])
-    return Trace(index.ids, Waypoints(nodes, times_s, local_metres(table[:, 2:], file)))
+    table = _timed_points(file, points.table()[has_fix(points.table()[:, 2:], file)])
+    table[:, 4] = filled_heights_m(file, table[:, 0].astype(np.int64), table[:, 1], table[:, 4])
+    table[:, 2:5] = local_metres(table[:, 2:5], file)
+    waypoints = Waypoints.of(table[:, :5])
+    _report_gaps(file, index.ids, waypoints, segments=table[:, 5])
+    return Trace(index.ids, waypoints)
 
 
 def _place(point: Element) -> tuple[float, float, float]:
+    if point.children.get("fix") == "none":
+        return math.nan, math.nan, math.nan
     height = point.children.get("ele")
     return (
         number(point.attribute("lat"), "lat", 90.0),
@@ -81,7 +85,13 @@ def _new_id(file: TextFile, element: Element, index: NodeIndex, repeats: dict[st
 
 def _timed_points(file: TextFile, table: Floats) -> Floats:
     """Times count from the earliest. A node with no time at all stands at its first point."""
-    nodes, is_timed = table[:, 0], ~np.isnan(table[:, 1])
+    nodes = table[:, 0]
+    for rows in rows_by_node(nodes.astype(np.int64), table[:, 1]):
+        timed = table[rows[~np.isnan(table[rows, 1])]]
+        if len(timed) and timed[0, 1] == timed[-1, 1] and np.ptp(timed[:, 2:4], axis=0).any():
+            file.notice("all points of a track have the same time, which counts as no time")
+            table[rows, 1] = math.nan
+    is_timed = ~np.isnan(table[:, 1])
     is_fixed = (np.diff(nodes, prepend=-1) != 0) & ~np.isin(nodes, nodes[is_timed])
     if not (is_timed | is_fixed).all():
         file.notice("skipped track points with no time; a track with none stays at its first point")
@@ -91,7 +101,7 @@ def _timed_points(file: TextFile, table: Floats) -> Floats:
         starts_s, ends_s = (
             f.reduceat(table[is_timed, 1], firsts) for f in (np.minimum, np.maximum)
         )
-        if starts_s.max() > ends_s.min():
+        if starts_s.max() > ends_s[ends_s > starts_s].min(initial=math.inf):
             file.notice(
                 "some tracks begin after others end, like the trips of one device; each is a "
                 "node that waits at its first point and stays at its last"
@@ -99,3 +109,24 @@ def _timed_points(file: TextFile, table: Floats) -> Floats:
     table[is_fixed, 1] = 0.0
     kept: Floats = table[is_timed | is_fixed]
     return kept
+
+
+def _report_gaps(file: TextFile, ids: list[str], waypoints: Waypoints, segments: Floats) -> None:
+    """A new segment marks lost reception. Not every receiver marks it, so a long leg counts too."""
+    gaps = []
+    for rows in rows_by_node(waypoints.nodes, waypoints.times_s):
+        spans_s = np.diff(waypoints.times_s[rows])
+        usual_s = np.sort(spans_s)[(len(spans_s) - 1) // 2] if len(spans_s) else 0.0
+        unmarked_s = max(_SHORTEST_UNMARKED_GAP_S, 10 * usual_s)
+        legs = np.flatnonzero(
+            spans_s > np.where(np.diff(segments[rows]), _SHORTEST_GAP_S, unmarked_s)
+        )
+        gaps += [(spans_s[leg], rows[leg : leg + 2].tolist()) for leg in legs]
+    if gaps:
+        ends = max(gaps)[1]
+        start_s, end_s = waypoints.times_s[ends]
+        file.notice(
+            f"{quoted(ids[waypoints.nodes[ends[0]]])} has no fix from {start_s:,.0f} s to "
+            f"{end_s:,.0f} s, and glides {math.dist(*waypoints.points_m[ends]):,.0f} m across "
+            f"this gap{f' (the longest of {len(gaps):,})' * (len(gaps) > 1)}"
+        )

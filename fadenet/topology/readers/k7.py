@@ -5,63 +5,56 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import (
-    FieldError,
-    NodeIndex,
-    RowBuffer,
-    SkippedLines,
-    linear_gain,
-    number,
-)
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, linear_gain, number
 from fadenet.topology.json_text import json_values
 from fadenet.topology.links import LinkChanges, group_numbers
+from fadenet.topology.motion import Integers
+from fadenet.topology.readers.channels import (
+    CHANNEL,
+    EVERY_CHANNEL,
+    RECEIVER,
+    SENDER,
+    TIME,
+    on_one_channel,
+)
 from fadenet.topology.readers.link_table import ENDS, NO_TX_POWER
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.header import header_of, roles_in
+from fadenet.topology.tables.rows import NO_VALUE
 from fadenet.topology.tables.splitting import is_comment
-from fadenet.topology.tables.table import NO_VALUE, SET_COLUMNS, Row, Table
+from fadenet.topology.tables.table import SET_COLUMNS, Cells, Table
 from fadenet.topology.tables.times import TIME_ROLES, TimeColumn
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
 
-_EVERY_CHANNEL = -1.0
 _MOST_CHANNELS = 256
 _DAY_S = 86_400.0
 _WHOLE_FLOAT = re.compile(r"\d+[.,]0")
-_TIME, _SENDER, _RECEIVER, _CHANNEL, _GAIN = range(5)
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
     json_line, metadata = _json_header(file)
     table = _table(file, settings, json_line)
     time_column = TimeColumn(table)
-    try:
+    with Blame(file, json_line):
         tx_power_dbm = _tx_power_dbm(file, settings, metadata)
         listed = _channels(str(metadata.get("channels") or ""))
         start_s = _start_s(time_column, metadata)
-    except FieldError as error:
-        raise file.error(str(error), json_line) from None
     ids, rows = _read_rows(table, time_column, tx_power_dbm)
-    links_of_rows = group_numbers(rows[:, _SENDER], rows[:, _RECEIVER], rows[:, _CHANNEL])
-    rows[:, _TIME] = time_column.trace_times_s(rows[:, _TIME], links_of_rows, start_s)
-    rows = rows[np.argsort(rows[:, _TIME], kind="stable")]
-    if abs(rows[0, _TIME]) > _DAY_S:
+    rows[:, TIME] = time_column.trace_times_s(rows[:, TIME], _series(rows), start_s)
+    rows = rows[np.argsort(rows[:, TIME], kind="stable")]
+    if abs(rows[0, TIME]) > _DAY_S:
         file.notice(
-            f"the first row is at {rows[0, _TIME]:,.0f} s, counted from the header's start_date, "
+            f"the first row is at {rows[0, TIME]:,.0f} s, counted from the header's start_date, "
             "which may be wrong (topology.start_s sets where a run starts)"
         )
-    channel = _chosen_channel(file, settings, listed, rows[:, _CHANNEL])
-    used = _rows_of_channel(rows, channel)
-    sweep = rows[: _first_sweep_length(rows), _TIME]
+    used = on_one_channel(file, rows, settings.k7_channel, listed)
+    sweep = rows[: _first_sweep_length(rows), TIME]
     np.minimum(sweep, 0.0, out=sweep)
-    rows = rows[used]
-    ends = rows[:, [_SENDER, _RECEIVER]].astype(np.int64)
-    links = LinkChanges(rows[:, _TIME], ends[:, 0], ends[:, 1], rows[:, _GAIN])
-    return Trace(ids, links=links).in_numeric_order()
+    return Trace(ids, links=LinkChanges.of(rows[used])).in_numeric_order()
 
 
 def recognises(file: TextFile) -> bool:
@@ -88,9 +81,8 @@ def _json_header(file: TextFile) -> tuple[int, dict[str, Any]]:
     if text.startswith('"'):  # A spreadsheet has saved the line as cells.
         text = re.sub(r'"(")?', r"\1", text)
     try:
-        (metadata,) = json_values(text)
-    except FieldError as error:
-        raise file.error(str(error), line) from None
+        with Blame(file, line):
+            (metadata,) = json_values(text)
     except ValueError as error:
         raise file.error(f"a K7 file begins with one line of JSON ({error})", line) from None
     if not isinstance(metadata, dict):
@@ -144,21 +136,18 @@ def _channels(text: str) -> list[float]:
 def _read_rows(
     table: Table, time_column: TimeColumn, tx_power_dbm: float
 ) -> tuple[list[str], Floats]:
-    index, no_link, records = NodeIndex(table.settings), SkippedLines(), RowBuffer(5)
+    index, records = NodeIndex(table.settings), RowBuffer(5)
     channels_in = lru_cache(_MOST_CHANNELS)(_channels)
     for line, row in table.rows():
         sender, receiver = _id(table.text(row, "sender")), _id(table.text(row, "receiver"))
         if not sender or not receiver or sender == receiver:
-            no_link.add(line)
+            table.file.notice("skipped self-links and rows with no src or dst", line)
             continue
-        try:
+        with Blame(table.file, line):
             link = time_column.read(row), index[sender], index[receiver]
             gain = _gain(table, row, tx_power_dbm)
-            for channel in channels_in(table.text(row, "channel")) or [_EVERY_CHANNEL]:
-                records.add((*link, channel, gain))
-        except FieldError as error:
-            raise table.file.error(str(error), line) from None
-    no_link.report(table.file, "skipped self-links and rows with no src or dst")
+            for channel in channels_in(table.text(row, "channel")) or [EVERY_CHANNEL]:
+                records.add((*link, gain, channel))
     if not records:
         raise table.file.error("the trace has no row that links two nodes")
     return index.ids, records.table()
@@ -171,40 +160,19 @@ def _id(cell: str) -> str:
     return "" if cell.lower() in NO_VALUE else cell[:-2] if _WHOLE_FLOAT.fullmatch(cell) else cell
 
 
-def _gain(table: Table, row: Row, tx_power_dbm: float) -> float:
+def _gain(table: Table, row: Cells, tx_power_dbm: float) -> float:
     if table.optional_number(row, "pdr") == 0:
         return 0.0
     rssi_dbm = table.optional_number(row, "rssi")
     return 0.0 if rssi_dbm is None else linear_gain(rssi_dbm - tx_power_dbm)
 
 
-def _chosen_channel(
-    file: TextFile, settings: TopologySettings, listed: list[float], of_rows: Floats
-) -> float:
-    measured = np.unique(of_rows[of_rows != _EVERY_CHANNEL]).tolist()
-    channel = settings.k7_channel
-    chosen = min(listed or measured, default=_EVERY_CHANNEL) if channel is None else channel
-    is_covered = _EVERY_CHANNEL in of_rows and (chosen in listed or not measured)
-    if chosen not in measured and not is_covered:
-        known = ", ".join(f"{each:g}" for each in measured[:_MOST_CHANNELS])
-        raise file.error(
-            f"no row is on channel {chosen:g}; set topology.k7_channel to one of {known}"
-        )
-    if channel is None and len(measured) > 1:
-        file.notice(f"used channel {chosen:g} of {len(measured)} (see topology.k7_channel)")
-    return chosen
-
-
-def _rows_of_channel(rows: Floats, channel: float) -> NDArray[np.intp]:
-    """In order. A row for every channel yields to one of the same time that names the channel."""
-    places = np.flatnonzero(np.isin(rows[:, _CHANNEL], (channel, _EVERY_CHANNEL)))
-    is_named = rows[places, _CHANNEL] != _EVERY_CHANNEL
-    groups = group_numbers(*rows[places][:, [_TIME, _SENDER, _RECEIVER]].T)
-    return places.compress(is_named | ~np.isin(groups, groups[is_named]))
+def _series(rows: Floats) -> Integers:
+    """A number for each link on each channel."""
+    return group_numbers(*rows[:, [SENDER, RECEIVER, CHANNEL]].T)
 
 
 def _first_sweep_length(rows: Floats) -> int:
-    groups = group_numbers(rows[:, _SENDER], rows[:, _RECEIVER], rows[:, _CHANNEL])
     is_repeat = np.ones(len(rows) + 1, dtype=bool)
-    is_repeat[np.unique(groups, return_index=True)[1]] = False
+    is_repeat[np.unique(_series(rows), return_index=True)[1]] = False
     return int(is_repeat.argmax())

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, SkippedLines, linear_gain
+from fadenet.topology.fields import Blame, NodeIndex, RowBuffer, linear_gain
 from fadenet.topology.links import LinkChanges, group_numbers
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.columns import meaning_of
 from fadenet.topology.tables.header import Header, header_of, roles_in
-from fadenet.topology.tables.table import SET_COLUMNS, Row, Table
+from fadenet.topology.tables.table import SET_COLUMNS, Cells, Table
 from fadenet.topology.tables.times import TIME_ROLES, TimeColumn
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
@@ -38,10 +38,8 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
     time_column = TimeColumn(table)
     ids, rows = _read_rows(table, measure, time_column)
     times_s = time_column.trace_times_s(rows[:, 0], group_numbers(rows[:, 1], rows[:, 2]))
-    times_s = np.where(times_s == times_s.min(), np.minimum(times_s, 0.0), times_s)
-    ends = rows[:, 1:3].astype(np.int64)
-    changes = _averaged(LinkChanges(times_s, ends[:, 0], ends[:, 1], rows[:, 3]))
-    return Trace(ids, links=_mirrored(changes, len(ids)))
+    rows[:, 0] = np.where(times_s == times_s.min(), np.minimum(times_s, 0.0), times_s)
+    return Trace(ids, links=LinkChanges.of(_mirrored(_averaged(rows), len(ids))))
 
 
 def tx_power_dbm(file: TextFile, settings: TopologySettings) -> float:
@@ -76,33 +74,32 @@ def _measure(file: TextFile, header: Header) -> str:
 
 
 def _read_rows(table: Table, measure: str, time_column: TimeColumn) -> tuple[list[str], Floats]:
-    index, self_links, empty = NodeIndex(table.settings), SkippedLines(), SkippedLines()
+    index = NodeIndex(table.settings)
+    missing = "RSSI, or one of 0," if measure == "rssi" else measure
     records = RowBuffer(4)  # time, sender, receiver, linear gain
     for line, row in table.rows():
-        try:
+        with Blame(table.file, line):
             sender, receiver = index[table.text(row, "sender")], index[table.text(row, "receiver")]
             if sender == receiver:
-                self_links.add(line)
+                table.file.notice("skipped links from a node to itself", line)
                 continue
             gain = _gain(table, row, measure)
             records.add((time_column.read(row), sender, receiver, gain))
-        except FieldError as error:
-            raise table.file.error(str(error), line) from None
         if math.isnan(gain):
-            empty.add(line)
-    self_links.report(table.file, "skipped links from a node to itself")
-    empty.report(table.file, f"took a missing {measure} as no link, unless another sample has one")
+            table.file.notice(
+                f"took a missing {missing} as no link, unless another sample has one", line
+            )
     if not records:
         raise table.file.error("the table has no row that links two nodes")
     return index.ids, records.table()
 
 
-def _gain(table: Table, row: Row, measure: str) -> float:
+def _gain(table: Table, row: Cells, measure: str) -> float:
     """Linear; NaN for a missing value."""
     if table.text(row, measure).lower() == _NO_SIGNAL[measure]:
         return 0.0
     level_db = table.optional_number(row, measure)
-    if level_db is None:
+    if level_db is None or (measure == "rssi" and level_db == 0):
         return math.nan
     if "tx_power" in table.columns:
         level_db -= table.number(row, "tx_power")
@@ -111,23 +108,16 @@ def _gain(table: Table, row: Row, measure: str) -> float:
     return linear_gain(-level_db if measure == "loss" else level_db)
 
 
-def _averaged(samples: LinkChanges) -> LinkChanges:
-    """One change for each link and time: the mean, in linear power, of the values given."""
-    groups = group_numbers(samples.times_s, samples.senders, samples.receivers)
-    counts = np.bincount(groups, np.isfinite(samples.gains))
-    means = np.bincount(groups, np.nan_to_num(samples.gains)) / np.maximum(counts, 1.0)
-    first = np.unique(groups, return_index=True)[1]
-    return LinkChanges(
-        samples.times_s[first], samples.senders[first], samples.receivers[first], means
-    )
+def _averaged(samples: Floats) -> Floats:
+    """One row for each link and time: the mean, in linear power, of the values given."""
+    groups, gains = group_numbers(*samples[:, :3].T), samples[:, 3]
+    rows: Floats = samples[np.unique(groups, return_index=True)[1]]
+    counts = np.bincount(groups, np.isfinite(gains))
+    rows[:, 3] = np.bincount(groups, np.nan_to_num(gains)) / np.maximum(counts, 1.0)
+    return rows
 
 
-def _mirrored(changes: LinkChanges, node_count: int) -> LinkChanges:
-    senders, receivers = changes.senders, changes.receivers
+def _mirrored(rows: Floats, node_count: int) -> Floats:
+    senders, receivers = rows[:, 1:3].astype(np.int64).T
     one_way = ~np.isin(receivers * node_count + senders, senders * node_count + receivers)
-    return LinkChanges(
-        np.concatenate([changes.times_s, changes.times_s[one_way]]),
-        np.concatenate([senders, receivers[one_way]]),
-        np.concatenate([receivers, senders[one_way]]),
-        np.concatenate([changes.gains, changes.gains[one_way]]),
-    )
+    return np.concatenate([rows, rows[one_way][:, [0, 2, 1, 3]]])

@@ -1,18 +1,21 @@
 """Matrices of gain, loss or RSSI: one row and one column for each node."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from fadenet.topology import limits
-from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex
+from fadenet.topology.base import Floats, some_ids
+from fadenet.topology.fields import Blame, NodeIndex
 from fadenet.topology.links import LinkChanges
 from fadenet.topology.motion import Integers
 from fadenet.topology.readers.link_table import ENDS, tx_power_dbm
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.columns import meaning_of
 from fadenet.topology.tables.header import find_header, opening_lines, roles_in
+from fadenet.topology.tables.rows import rows_of
+from fadenet.topology.tables.splitting import SPACES
 from fadenet.topology.tables.square import Square, squares, value_of
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
@@ -20,6 +23,7 @@ from fadenet.topology.trace import Trace
 _WIDEST_POSITION_TABLE = 4
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _NUMBERS = re.compile(r"[-+\d.,e ]+")
+_DEFAULT_LABEL = re.compile(r"(V|X|Var|Column)\d+", re.IGNORECASE)
 _TABLE_ROLES = ({"x", "y"}, {"latitude", "longitude"}, {"gain"}, {"loss"}, {"rssi"})
 
 
@@ -28,24 +32,21 @@ def recognises(file: TextFile) -> bool:
     matrices = list(filter(_is_matrix, squares(file)))
     header = find_header(opening_lines(file)) if matrices else None
     if header and any(roles <= roles_in(header.names) for roles in _TABLE_ROLES):
-        return any(
-            each.is_labelled_alike and each.top == header.names[-each.size :] for each in matrices
-        )
+        matrices = [each for each in matrices if set(each.top or ()) <= set(header.names)]
+        return any(each.is_labelled_alike for each in matrices)
     return bool(matrices)
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    square = _find(file)
+    square = _with_one_set_of_ids(file, _find(file))
     ids, rows = _ids(file, settings, square)
-    columns = np.arange(square.size)
-    for line, cells in square.rows:
-        try:
-            for cell in cells:
-                value_of(cell)
-        except FieldError as error:
-            raise file.error(str(error), line) from None
+    for place, (line, cells) in zip(rows, square.rows, strict=True):
+        with Blame(file, line):
+            diagonal = np.nan_to_num(list(map(value_of, cells))[place : place + 1])
+        if square.delimiter == SPACES and len(cells) < square.size and diagonal.any():
+            raise file.error("spaces cannot show which cell is empty; write - in it", line)
     values = square.values()
-    values[rows[:, None] == columns] = np.nan
+    values[rows[:, None] == np.arange(square.size)] = np.nan
     if (values == 0).any():
         file.notice("took 0 as no link")
     row, column = np.nonzero(np.nan_to_num(values))
@@ -53,7 +54,7 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
     if (gains_db > limits.MAX_GAIN_DB).any():
         line = square.rows[row[gains_db.argmax()]][0]
         raise file.error(f"a gain is above the limit of {limits.MAX_GAIN_DB:g} dB", line)
-    senders, receivers = rows[row], columns[column]
+    senders, receivers = rows[row], column
     if _role_of_rows(file, settings, square) == "receiver":
         senders, receivers = receivers, senders
     gains = 10.0 ** (gains_db / 10.0)
@@ -62,28 +63,16 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
 
 def _ids(file: TextFile, settings: TopologySettings, square: Square) -> tuple[list[str], Integers]:
     """The ids of the columns, and for each row the column that has its node."""
-    index, names = (
-        NodeIndex(settings),
-        square.top or square.side or list(map(str, range(square.size))),
-    )
-    try:
-        numbers = [index[node] for node in names]
-    except FieldError as error:
-        raise file.error(str(error), square.rows[0][0]) from None
-    column_of = {node.casefold(): index[node] for node in names} | index
-    side = square.side or names
-    rows = [column_of.get(node, column_of.get(node.casefold(), -1)) for node in side]
-    if -1 in rows or len(set(rows)) < len(numbers):
-        odd = (
-            rows.index(-1)
-            if -1 in rows
-            else next(n for n, row in enumerate(rows) if row in rows[:n])
-        )
-        raise file.error(
-            "the top and the side of a matrix should name the same nodes, once each, unlike "
-            f"{quoted(side[odd])}",
-            square.rows[odd][0],
-        )
+    index = NodeIndex(settings)
+    names = square.top or square.side or list(map(str, range(square.size)))
+    with Blame(file, square.rows[0][0]):
+        column_of = {node.casefold(): index[node] for node in names} | index
+    rows: list[int] = []
+    for node, (line, _) in zip(square.side or names, square.rows, strict=True):
+        rows.append(column_of.get(node, column_of.get(node.casefold(), -1)))
+        if rows[-1] in (-1, *rows[:-1]):
+            problem = "the top and the side of a matrix should name the same nodes, once each"
+            raise file.error(f"{problem}, unlike {quoted(node)}", line)
     return index.ids, np.array(rows)
 
 
@@ -94,7 +83,9 @@ def _find(file: TextFile) -> Square:
     if square is None:
         raise file.error("found no matrix: N rows of N numbers, perhaps with ids on top and side")
     count, size = len(square.rows), square.size
-    if count >= 2 * size or (count >= size and square.next_line and _goes_on(file, square)):
+    rows = rows_of(file.lines(square.rows[0][0]), square.delimiter, file)
+    below = sum(line > square.rows[-1][0] for line, _ in rows)
+    if count >= 2 * size or (count >= size and square.next_line and below >= size):
         raise file.error(
             "the file holds several matrices, with no times; keep one, or write a link table "
             "with a time column",
@@ -103,7 +94,11 @@ def _find(file: TextFile) -> Square:
     if count != size:
         line = square.next_line if count < size else square.rows[size][0]
         problem = "this is not a row of numbers" if count < size and line else f"{count} rows"
-        raise file.error(f"{problem}, in a matrix of {size} columns", line)
+        rowless = [quoted(node) for node in square.top or () if node not in (square.side or [node])]
+        advice = f"; no row is for {some_ids(rowless)}" * (bool(rowless) and not line)
+        raise file.error(f"{problem}, in a matrix of {size} columns{advice}", line)
+    if square.ignored:
+        file.notice(f"ignored the columns {some_ids(list(map(quoted, square.ignored)))}")
     if not square.top and not square.side:
         file.notice("the matrix has no ids; numbered the nodes from 0")
     if square.next_line:
@@ -111,9 +106,21 @@ def _find(file: TextFile) -> Square:
     return square
 
 
-def _goes_on(file: TextFile, square: Square) -> bool:
-    """Whether as many lines again follow the square."""
-    return sum(line > square.rows[-1][0] for line, _ in file.lines()) >= square.size
+def _with_one_set_of_ids(file: TextFile, square: Square) -> Square:
+    """R, MATLAB and pandas make up labels for an axis that has none."""
+    top, side = square.top, square.side
+    if not top or not side or set(map(str.casefold, top)) & set(map(str.casefold, side)):
+        return square
+    counts = [[str(start + step) for step in range(square.size)] for start in (0, 1)]
+    ids = side if _are_default_labels(top) or top in counts else top if side in counts else None
+    if ids is None or np.nan_to_num(square.values().diagonal()).any():
+        return square
+    file.notice(f"took the rows and the columns as the same nodes, in order: {some_ids(ids)}")
+    return replace(square, top=ids, side=ids)
+
+
+def _are_default_labels(top: list[str] | None) -> bool:
+    return all(map(_DEFAULT_LABEL.fullmatch, top or [""]))
 
 
 def _is_matrix(square: Square) -> bool:
@@ -121,9 +128,7 @@ def _is_matrix(square: Square) -> bool:
     if square.is_labelled_alike and not _NUMBERS.fullmatch(square.corner):
         return True
     if count >= 2 * size:
-        return _looks_the_part(square, square.values()) and _looks_the_part(
-            square, square.values(size)
-        )
+        return all(_looks_the_part(square, square.values(first)) for first in (0, size))
     is_damaged = 2 < count < size and square.top is None and square.side is None
     return (count == size or is_damaged) and _looks_the_part(square, square.values())
 
@@ -139,7 +144,8 @@ def _looks_the_part(square: Square, values: Floats) -> bool:
     if is_large:  # Each line of BonnMotion begins with time 0.
         return bool(is_negative or np.nan_to_num(values[:, 0]).any())
     if square.side and not square.is_labelled_alike:
-        return square.size > 2 and bool(is_negative or _measure_named(square))
+        is_marked = square.size > 2 and bool(is_negative or _measure_named(square))
+        return is_marked or _are_default_labels(square.top)
     begins_with_ids = (values[:, 0] == np.arange(len(values))).all()
     is_positive = square.size > 2 and links.size and (links > 0).all() and not begins_with_ids
     return bool(is_negative or is_positive)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fadenet.topology import limits
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer, SkippedLines, number
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer, number
 from fadenet.topology.motion import Waypoints, rows_by_node
 from fadenet.topology.presence import Absences
 from fadenet.topology.readers.ns2_exports import (
@@ -40,22 +40,19 @@ _EXPECTED = "'$node_(i) set X_ v' or '$ns_ at t \"$node_(i) setdest x y speed\"'
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    index, skipped = NodeIndex(settings), SkippedLines()
+    index = NodeIndex(settings)
     commands = RowBuffer(7)  # With the columns that ns2_exports names.
     for line, text in file.lines():
         if text.lstrip().startswith("#"):
             continue
-        try:
+        with Blame(file, line):
             others = [
                 command
                 for time_s, command in _timed_commands(text)
                 if not _add_command(time_s, command, line, index, commands)
             ]
-        except FieldError as error:
-            raise file.error(str(error), line) from None
         if not all("god_" in command or "RoutingAgent" in command for command in others):
-            skipped.add(line)
-    skipped.report(file, "skipped Tcl that is not about movement")
+            file.notice("skipped Tcl that is not about movement", line)
     if not commands:
         raise file.error(f"found no movement; expected {_EXPECTED}")
     table = commands.table()
@@ -71,8 +68,7 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
     for rows in rows_by_node(table[:, NODE].astype(np.int64), table[:, TIME]):
         for time_s, point_m in _trajectory(table[row, TIME:LINE].tolist() for row in rows):
             waypoints.add((table[rows[0], NODE], time_s, *point_m))
-    path = waypoints.table()
-    found = Waypoints(path[:, 0].astype(np.int64), path[:, 1], path[:, 2:])
+    found = Waypoints.of(waypoints.table())
     return Trace(index.ids, found, absences=Absences.of(absences)).in_numeric_order()
 
 

@@ -1,23 +1,25 @@
 """Position tables: metres or degrees, standing still or as tracks over time."""
 
 import math
+import re
 
 import numpy as np
 
 from fadenet.topology.base import Floats
-from fadenet.topology.fields import FieldError, NodeIndex, RowBuffer
-from fadenet.topology.geodesy import local_metres, may_be_degrees
-from fadenet.topology.heights import filled_heights_m
+from fadenet.topology.fields import Blame, FieldError, NodeIndex, RowBuffer
+from fadenet.topology.geodesy import filled_heights_m, has_fix, local_metres, may_be_degrees
 from fadenet.topology.limits import MAX_MAGNITUDE
 from fadenet.topology.motion import Integers, Waypoints
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.header import Header, header_of, roles_in
+from fadenet.topology.tables.rows import NO_VALUE
 from fadenet.topology.tables.table import SET_COLUMNS, Column, Table
 from fadenet.topology.tables.times import TIME_ROLES, TimeColumn
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
 
 _BOUNDS = {"x": MAX_MAGNITUDE, "y": MAX_MAGNITUDE, "latitude": 90.0, "longitude": 360.0}
+_FRACTION = re.compile(r"-?(\d+[.,]\d*|[.,]\d+)")
 _EXAMPLES = 'as in ["time", "id", "x", "y"] or ["src", "dst", "gain_db"]'
 
 
@@ -38,11 +40,16 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
     table.report_title()
     table.report_unused_columns()
     ids, rows = _read_rows(table, axes, is_assumed)
+    if axes != ("x", "y"):
+        rows = rows[has_fix(rows[:, 2:], file)]
     nodes, times_s = rows[:, 1].astype(np.int64), np.zeros(len(rows))
     # With one row a node, a date is only a remark, and need not even be readable.
     time_column = TimeColumn(table)
-    if time_column.is_present and len(rows) > len(ids):
-        times_s = _read_times_s(table, time_column, nodes)
+    if time_column.is_present and len(rows) > len(np.unique(nodes)):
+        times_s = _read_times_s(table, time_column, nodes, rows[:, 0])
+    may_be_sumos = header.delimiter.join(header.names).startswith("time;id;x;y")
+    if may_be_sumos and np.ptp(np.bincount(nodes)):
+        file.notice('no node is ever absent; if SUMO wrote this, set topology.format to "sumo"')
     if "z" in table.columns and np.isnan(rows[:, 4]).all():
         file.notice("took the missing heights as 0")
     rows[:, 4] = filled_heights_m(file, nodes, times_s, rows[:, 4])
@@ -87,37 +94,32 @@ def _read_rows(table: Table, axes: tuple[str, str], is_assumed: bool) -> tuple[l
     is_track = any(role in table.columns for role in TIME_ROLES)
     records = RowBuffer(5)  # line, node, three coordinates
     for line, row in table.rows():
-        try:
+        with Blame(table.file, line):
             unnamed = "0" if is_track else str(len(records))
             node = table.text(row, "id") if "id" in table.columns else unnamed
-            if is_assumed and _is_fraction(node):
+            if is_assumed and _FRACTION.fullmatch(node):
                 raise FieldError(
                     f"with no header, {quoted(node)} may be an id, a time or a coordinate; "
                     f"{SET_COLUMNS}, {_EXAMPLES}"
                 )
-            point = [table.number(row, axis, _BOUNDS[axis]) for axis in axes]
+            point = [math.nan] * 2  # Where a GPS had no fix.
+            is_blank = "x" not in axes and {table.text(row, a).lower() for a in axes} <= NO_VALUE
+            if not is_blank or sum(map(bool, row)) == 1:
+                point = [table.number(row, axis, _BOUNDS[axis]) for axis in axes]
             height = table.optional_number(row, "z")
             records.add((line, index[node], *point, math.nan if height is None else height))
-        except FieldError as error:
-            raise table.file.error(str(error), line) from None
     if not records:
         raise table.file.error("the table has a header but no rows")
     return index.ids, records.table()
 
 
-def _read_times_s(table: Table, time_column: TimeColumn, nodes: Integers) -> Floats:
-    times = RowBuffer(1)
+def _read_times_s(table: Table, time_column: TimeColumn, nodes: Integers, lines: Floats) -> Floats:
+    times, kept = RowBuffer(1), lines.data
     for line, row in table.rows():
-        try:
-            times.add([time_column.read(row)])
-        except FieldError as error:
-            raise table.file.error(str(error), line) from None
+        if (place := len(times)) < len(kept) and line == kept[place]:
+            with Blame(table.file, line):
+                times.add([time_column.read(row)])
     return time_column.trace_times_s(times.table().ravel(), nodes)
-
-
-def _is_fraction(text: str) -> bool:
-    whole, mark, fraction = text.lstrip("-").replace(",", ".").partition(".")
-    return bool(mark) and (whole + fraction).isdecimal()
 
 
 def _warn_if_degrees(file: TextFile, points_m: Floats) -> None:

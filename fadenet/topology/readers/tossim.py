@@ -2,19 +2,18 @@
 
 from itertools import islice
 
-import numpy as np
-
 from fadenet.topology.fields import (
+    Blame,
     FieldError,
     NodeIndex,
     RowBuffer,
-    SkippedLines,
     linear_gain,
     number,
+    numbers_in,
 )
 from fadenet.topology.links import LinkChanges
-from fadenet.topology.readers.words import numbers_in, word_rows
 from fadenet.topology.settings import TopologySettings
+from fadenet.topology.tables.rows import rows_of
 from fadenet.topology.text import TextFile, quoted
 from fadenet.topology.trace import Trace
 
@@ -24,7 +23,9 @@ _ROWS_TRIED = 2_000  # More than a run has nodes, so that some sender must repea
 def recognises(file: TextFile) -> bool:
     """The bare form differs from `id x y` by ids that recur and values that are never positive."""
     links = []
-    for _, words in islice(word_rows(file), _ROWS_TRIED):
+    for place, (_, words) in enumerate(islice(rows_of(file.lines()), _ROWS_TRIED)):
+        if place == 0 and words[0].lower() == "gain" and words[-1].lstrip("0").isdecimal():
+            continue  # This may be the top of a matrix.
         if len(words) == 4 and words[0].lower() in ("gain", "noise"):
             return words[1].isdecimal() and numbers_in(words[2:]) is not None
         values = numbers_in(words) if len(words) == 3 else None
@@ -37,11 +38,10 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile, settings: TopologySettings) -> Trace:
-    index, links = NodeIndex(settings), RowBuffer(3)  # sender, receiver, linear gain
-    noises, self_links = SkippedLines(), SkippedLines()
-    for line, words in word_rows(file):
+    index, links = NodeIndex(settings), RowBuffer(4)  # time, sender, receiver, linear gain
+    for line, words in rows_of(file.lines()):
         keyword = words.pop(0).lower() if words[0].lower() in ("gain", "noise") else "gain"
-        try:
+        with Blame(file, line):
             if len(words) != 3 or not words[0].isdecimal():
                 raise FieldError(
                     "expected 'gain src dst dB', 'src dst dB' or 'noise node mean spread', "
@@ -49,20 +49,13 @@ def read(file: TextFile, settings: TopologySettings) -> Trace:
                 )
             node = index[words[0]]
             if keyword == "noise":
-                noises.add(line)
+                file.notice("ignored the noise floors; radio.noise_dbm holds for all nodes", line)
             elif not words[1].isdecimal():
                 raise FieldError(f"the receiver should be a whole number, not {quoted(words[1])}")
             elif words[0] == words[1]:
-                self_links.add(line)
+                file.notice("skipped links from a node to itself", line)
             else:
-                links.add((node, index[words[1]], linear_gain(number(words[2], "the gain"))))
-        except FieldError as error:
-            raise file.error(str(error), line) from None
-    noises.report(file, "ignored the noise floors; radio.noise_dbm holds for all nodes")
-    self_links.report(file, "skipped links from a node to itself")
+                links.add((0, node, index[words[1]], linear_gain(number(words[2], "the gain"))))
     if not links:
         raise file.error("found no gain between two nodes")
-    table = links.table()
-    senders, receivers = table[:, :2].astype(np.int64).T
-    changes = LinkChanges(np.zeros(len(table)), senders, receivers, table[:, 2])
-    return Trace(index.ids, links=changes).in_numeric_order()
+    return Trace(index.ids, links=LinkChanges.of(links.table())).in_numeric_order()

@@ -1,19 +1,14 @@
 """Finds a table's delimiter and header, below any title, or does without a header."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 from fadenet.topology.fields import FieldError
 from fadenet.topology.tables.columns import meaning_of
-from fadenet.topology.tables.splitting import (
-    DELIMITERS,
-    SPACES,
-    is_comment,
-    split_cells,
-    split_names,
-)
+from fadenet.topology.tables.rows import rows_of
+from fadenet.topology.tables.splitting import DELIMITERS, SPACES, is_comment, split_names
 from fadenet.topology.text import Line, TextFile
 
 _LINES_SEARCHED = 200
@@ -38,20 +33,20 @@ def header_of(file: TextFile, columns: Sequence[str] | None, after_line: int = 0
     """By the user's names, else the file's own, else the usual ones. None if this is no table."""
     lines = opening_lines(file, after_line)
     if columns:
-        return _impose_header(lines, columns)
+        return _impose_header(file, lines, columns)
     return find_header(lines) or _assume_header(lines)
 
 
 def opening_lines(file: TextFile, after_line: int = 0) -> list[Line]:
-    lines = ((line, text[:_LONGEST_LINE_SEARCHED]) for line, text in file.lines())
-    return list(islice((line for line in lines if line[0] > after_line), _LINES_SEARCHED))
+    lines = islice(file.lines(after_line + 1), _LINES_SEARCHED)
+    return [(line, text[:_LONGEST_LINE_SEARCHED]) for line, text in lines]
 
 
 def find_header(lines: Sequence[Line]) -> Header | None:
     """Of the lines that name coordinates or link ends, the one that the rows below fit best."""
     best, best_fit = None, -1
     for place, (line, text) in enumerate(lines):
-        if best and _fits(_cells(text, best.delimiter), best.names, best.delimiter):
+        if best and _fitting_rows([(line, text)], best.names, best.delimiter):
             break
         for delimiter in DELIMITERS:
             names = _header_names(text, delimiter)
@@ -62,21 +57,24 @@ def find_header(lines: Sequence[Line]) -> Header | None:
     return best
 
 
-def _impose_header(lines: Sequence[Line], names: Sequence[str]) -> Header | None:
+def _impose_header(file: TextFile, lines: Sequence[Line], names: Sequence[str]) -> Header:
     """The user's names for the columns. The rows begin at the first line with a number."""
     delimiter = max(DELIMITERS, key=lambda each: _fitting_rows(lines, names, each, len(lines)))
     measures = _measure_places(names)
-    for line, cells in _rows(lines, delimiter):
-        if any(_begins_with_number(cells[place]) for place in measures if place < len(cells)):
+    for line, cells in rows_of(lines, delimiter):
+        if any(_NUMBER.match(cells[place]) for place in measures if place < len(cells)):
             return Header(delimiter, names, None, line)
-    return None
+    raise file.error(
+        "no row has numbers where topology.columns names x and y, latitude and longitude, "
+        "or gain_db, loss_db or rssi_dbm"
+    )
 
 
 def _assume_header(lines: Sequence[Line]) -> Header | None:
     """For rows of numbers alone, each after an id. The names are empty unless they are usual."""
 
     def numeric_rows(delimiter: str) -> list[list[str]]:
-        return [cells for _, cells in _rows(lines, delimiter) if _is_numeric_row(cells)]
+        return [cells for _, cells in rows_of(lines, delimiter) if _is_numeric_row(cells)]
 
     # In `1 21,5` a comma leaves one number too, but also a space inside the id.
     delimiter = max(
@@ -90,13 +88,13 @@ def _assume_header(lines: Sequence[Line]) -> Header | None:
     width = max(widths, key=widths.count)
     first_row_line = next(
         line
-        for line, cells in _rows(lines, delimiter)
-        if _is_numeric_row(cells) or sum(map(_begins_with_number, cells)) >= 2
+        for line, cells in rows_of(lines, delimiter)
+        if _is_numeric_row(cells) or len(list(filter(_NUMBER.match, cells))) >= 2
     )
-    if 2 * len(rows) < sum(line >= first_row_line for line, _ in _rows(lines, delimiter)):
+    if 2 * len(rows) < sum(line >= first_row_line for line, _ in rows_of(lines, delimiter)):
         return None  # Other text that has a few numbers in it.
     names = _USUAL_NAMES.get(width, [""] * width)
-    above = [row for row in _rows(lines, delimiter) if row[0] < first_row_line]
+    above = [row for row in rows_of(lines, delimiter) if row[0] < first_row_line]
     if above and _contradicts(above[-1][1], names):
         return Header(delimiter, above[-1][1], above[-1][0], first_row_line)
     return Header(delimiter, names, None, first_row_line)
@@ -130,18 +128,10 @@ def _fitting_rows(
     lines: Sequence[Line], names: Sequence[str], delimiter: str, tried: int = _ROWS_TRIED
 ) -> int:
     measures = _measure_places(names)
-    rows = islice(_rows(lines, delimiter), tried)
-    return sum(_fits(cells, names, delimiter, measures) for _, cells in rows)
-
-
-def _fits(
-    cells: list[str], names: Sequence[str], delimiter: str, measures: list[int] | None = None
-) -> bool:
-    if len(cells) > len(names) or (delimiter == SPACES and len(cells) < len(names)):
-        return False
-    places = _measure_places(names) if measures is None else measures
-    return bool(places) and all(
-        place < len(cells) and _begins_with_number(cells[place]) for place in places
+    return sum(
+        (len(cells) == len(names) or (delimiter != SPACES and len(cells) < len(names)))
+        and all(place < len(cells) and _NUMBER.match(cells[place]) for place in measures)
+        for _, cells in islice(rows_of(lines, delimiter), tried if measures else 0)
     )
 
 
@@ -150,23 +140,6 @@ def _measure_places(names: Sequence[str]) -> list[int]:
     return [place for place, meaning in meanings if meaning and meaning.role in _MEASURES]
 
 
-def _rows(lines: Sequence[Line], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    for line, text in lines:
-        if not is_comment(text) and (cells := _cells(text, delimiter)):
-            yield line, cells
-
-
-def _cells(text: str, delimiter: str) -> list[str]:
-    try:
-        return split_cells(text, delimiter)
-    except FieldError:
-        return []
-
-
 def _is_numeric_row(cells: list[str]) -> bool:
     numbers = cells if len(cells) == 2 else cells[1:]
     return len(cells) >= 2 and all(map(_NUMBER.fullmatch, numbers))
-
-
-def _begins_with_number(cell: str) -> bool:
-    return _NUMBER.match(cell) is not None

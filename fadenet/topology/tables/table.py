@@ -5,22 +5,21 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from fadenet.topology import limits
-from fadenet.topology.fields import FieldError, SkippedLines
+from fadenet.topology.base import some_ids
+from fadenet.topology.fields import FieldError
 from fadenet.topology.settings import TopologySettings
 from fadenet.topology.tables.columns import UNITS, meaning_of, unit_in
 from fadenet.topology.tables.header import Header
 from fadenet.topology.tables.numbers import decimal_marks_shown, parse_quantity
-from fadenet.topology.tables.splitting import SPACES, is_comment, split_cells, split_names
+from fadenet.topology.tables.rows import NO_VALUE, RULE, Row, rows_of
+from fadenet.topology.tables.splitting import SPACES, is_comment
 from fadenet.topology.text import TextFile, quoted
 
-Row = list[str]
+Cells = list[str]
 
-NO_VALUE = frozenset({"", "none", "null", "nan", "na", "n/a", "#n/a", "-"})
 SET_COLUMNS = "name the columns in topology.columns"
-_RULE = re.compile(r"[-=_:+|*,;\s]*")
-_SUMMARIES = frozenset({"total", "totals", "grand total", "total:"})
 _MAY_REACH_THOUSANDS = ("x", "y", "z", "time")
-_MOST_NAMES_SHOWN = 8
+_DATE_OR_CLOCK = re.compile(r"[:/]|\d-|\..*\.|[a-z]{3}\W+\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,26 +51,20 @@ class Table:
         self._take_row_of_units()
         self._decimal_mark = settings.decimal_mark or self._find_decimal_mark()
 
-    def rows(self) -> Iterator[tuple[int, Row]]:
+    def rows(self) -> Iterator[Row]:
         """Each row has a cell for every column."""
         width = len(self.header.names)
         is_ragged_allowed = self.header.delimiter != SPACES
-        commented, summaries = SkippedLines(), SkippedLines()
-        for line, cells in self._cells(commented):
-            if cells[0].casefold() in _SUMMARIES:
-                summaries.add(line)
-                continue
+        for line, cells in self._cells():
             if len(cells) > width or (len(cells) < width and not is_ragged_allowed):
                 raise self.file.error(self._wrong_width(len(cells)), line)
             yield line, cells if len(cells) == width else cells + [""] * (width - len(cells))
-        commented.report(self.file, "skipped rows that are commented out")
-        summaries.report(self.file, "skipped totals")
 
-    def text(self, row: Row, role: str) -> str:
+    def text(self, row: Cells, role: str) -> str:
         """Empty where the table has no such column."""
         return row[self.columns[role].place] if role in self.columns else ""
 
-    def number(self, row: Row, role: str, bound: float = limits.MAX_MAGNITUDE) -> float:
+    def number(self, row: Cells, role: str, bound: float = limits.MAX_MAGNITUDE) -> float:
         """In metres, seconds, degrees or decibels."""
         column = self.columns[role]
         cell = row[column.place]
@@ -88,19 +81,17 @@ class Table:
         return value
 
     def optional_number(
-        self, row: Row, role: str, bound: float = limits.MAX_MAGNITUDE
+        self, row: Cells, role: str, bound: float = limits.MAX_MAGNITUDE
     ) -> float | None:
         return None if self.text(row, role).lower() in NO_VALUE else self.number(row, role, bound)
 
     def report_title(self, apart_from_line: int | None = None) -> None:
-        title = SkippedLines()
         for line, text in self.file.lines():
             if line >= (self.header.line or self.header.first_row_line):
                 break
-            is_markup = is_comment(text) or _RULE.fullmatch(text) or text.startswith("sep=")
+            is_markup = is_comment(text) or RULE.fullmatch(text) or text.startswith("sep=")
             if not is_markup and line != apart_from_line:
-                title.add(line)
-        title.report(self.file, "skipped the text above the table")
+                self.file.notice("skipped the text above the table", line)
 
     def report_unused_columns(self, apart_from: Collection[str] = ()) -> None:
         used = {column.place for column in self.columns.values()}
@@ -110,8 +101,7 @@ class Table:
             if place not in used and name not in apart_from and (name or self.header.line)
         ]
         if unused:
-            more = ", …" if len(unused) > _MOST_NAMES_SHOWN else ""
-            self.file.notice(f"ignored the columns {', '.join(unused[:_MOST_NAMES_SHOWN])}{more}")
+            self.file.notice(f"ignored the columns {some_ids(unused)}")
 
     def label(self, place: int) -> str:
         name = self.header.names[place]
@@ -147,7 +137,7 @@ class Table:
         return replace(column, unit=unit, scale=UNITS[role][unit])
 
     def _take_row_of_units(self) -> None:
-        line, cells = next(self._cells(SkippedLines()), (0, []))
+        line, cells = next(self._cells(), (0, []))
         units = {
             role: unit_in(cells[column.place]) if column.place < len(cells) else None
             for role, column in self.columns.items()
@@ -159,37 +149,18 @@ class Table:
             for role, unit in units.items():
                 self.columns[role] = self._with_unit(self.columns[role], role, unit)
 
-    def _cells(self, commented: SkippedLines) -> Iterator[tuple[int, Row]]:
-        delimiter, names = self.header.delimiter, self.header.names
-        lines = self.file.lines()
-        later_lines = (text for _, text in lines)
-        for line, text in lines:
-            if line < self._first_row_line or _RULE.fullmatch(text):
-                continue
-            if is_comment(text):
-                if self._is_like_a_row(text):
-                    commented.add(line)
-                continue
-            try:
-                cells = split_cells(text, delimiter, later_lines)
-                # Joined files repeat their header.
-                if cells and (cells[0] != names[0] or split_names(text, delimiter) != names):
-                    yield line, cells
-            except FieldError as error:
-                raise self.file.error(str(error), line) from None
-
-    def _is_like_a_row(self, text: str) -> bool:
-        try:
-            cells = split_names(text, self.header.delimiter)
-        except FieldError:
-            return False
-        return len(cells) > 1 and any(cell[-1:].isdigit() for cell in cells[1:])
+    def _cells(self) -> Iterator[Row]:
+        names, lines = self.header.names, self.file.lines(self._first_row_line)
+        for line, cells in rows_of(lines, self.header.delimiter, self.file):
+            # Joined files repeat their header.
+            if cells[0] != names[0] or " ".join(cells) != " ".join(names):
+                yield line, cells
 
     def _find_decimal_mark(self) -> str:
         """The first cell that can be read only one way decides for the whole file."""
         places = {self.columns[role].place: role for role in self.columns if role in UNITS}
         doubtful: dict[str, tuple[int, str]] = {}
-        for line, cells in self._cells(SkippedLines()):
+        for line, cells in self._cells():
             for place, role in places.items():
                 cell = cells[place] if place < len(cells) else ""
                 if ("." not in cell and "," not in cell) or _is_no_quantity(cell, role):
@@ -229,4 +200,4 @@ class Table:
 
 def _is_no_quantity(cell: str, role: str) -> bool:
     """Dates and lists of channels have dots and commas that say nothing of decimals."""
-    return role in ("date", "channel") or (role == "time" and (":" in cell or cell.count(".") > 1))
+    return role == "channel" or (role in ("date", "time") and bool(_DATE_OR_CLOCK.search(cell)))

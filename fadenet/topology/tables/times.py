@@ -10,7 +10,7 @@ from fadenet.topology.fields import FieldError
 from fadenet.topology.motion import Integers
 from fadenet.topology.tables import dates
 from fadenet.topology.tables.rollover import DAY_S, days_of
-from fadenet.topology.tables.table import Row, Table
+from fadenet.topology.tables.table import Cells, Table
 from fadenet.topology.text import quoted
 
 TIME_ROLES = ("date", "time")
@@ -27,16 +27,13 @@ class TimeColumn:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._roles = [role for role in TIME_ROLES if role in table.columns]
+        self.is_present = bool(self._roles)
         self._places = [table.columns[role].place for role in self._roles]
         self._styles: set[str] = set()
         self._zoned: set[bool] = set()
         self._last: tuple[list[str], float] = [], 0.0
 
-    @property
-    def is_present(self) -> bool:
-        return bool(self._roles)
-
-    def read(self, row: Row) -> float:
+    def read(self, row: Cells) -> float:
         cells = [row[place] for place in self._places]
         if cells != self._last[0]:
             style, value = self._parse(cells, row)
@@ -116,7 +113,7 @@ class TimeColumn:
             self._table.file.notice("took all times as of one day; add dates if they pass midnight")
         return times_s + DAY_S * days
 
-    def _parse(self, cells: list[str], row: Row) -> tuple[str, float]:
+    def _parse(self, cells: list[str], row: Cells) -> tuple[str, float]:
         for text in (" ".join(cells), cells[-1]):
             if (date_s := self.date_s(text)) is not None:
                 return "dates", date_s
@@ -145,7 +142,7 @@ class TimeColumn:
         except FieldError:
             return False
 
-    def _numbered_date_s(self, row: Row) -> float:
+    def _numbered_date_s(self, row: Cells) -> float:
         table, (first, last) = self._table, _SPREADSHEET_DAYS
         days = table.number(row, "date") / table.columns["date"].scale
         if not first <= days <= last:
