@@ -14,8 +14,8 @@ from fadenet_agents.policy_modules import PolicyModules
 from fadenet_agents.stack import Stack
 from fadenet_protocol.codec import first_problem
 from fadenet_protocol.connection import PolicyFile
-from fadenet_protocol.messages import Air, Failure, Hello, Links, Message, Stop, Traffic, Welcome
-from fadenet_protocol.phases import Batch, ProtocolError, check_turn
+from fadenet_protocol.messages import FEATURES, Failure, Hello, Message, Stop
+from fadenet_protocol.phases import Batch, ByType, ProtocolError, batch_of, check_prompt
 
 
 class Node:
@@ -35,59 +35,55 @@ class Node:
         self._modules: PolicyModules | None = None
         self._stack: Stack | None = None
         self._log = NodeLog(log_path, name)
-        self._handlers: dict[str, Callable[[Batch], list[Message]]] = {
+        self._handlers: dict[str, Callable[[ByType], list[Message]]] = {
             "join": self._join,
             "stop": self._stop,
         }
 
     def hello(self) -> Hello:
-        return Hello(sender=self.name, pid=os.getpid(), real_air=True)
+        return Hello(sender=self.name, pid=os.getpid(), real_air=True, understands=FEATURES)
 
-    def handle(self, turn: Batch) -> Batch:
-        """The answer to one turn. Whatever goes wrong becomes a `failure` message."""
-        self._log.slot = turn.slot
+    def handle(self, prompt: Batch) -> Batch:
+        """The reply to one prompt. Whatever goes wrong becomes a `failure` message."""
+        self._log.slot = prompt.slot
         try:
-            check_turn(turn)
-            reply = turn.reply(*self._handlers[turn.phase](turn))
-            # The log is written before the answer leaves, so that it is never behind the air.
+            messages = self._handlers[prompt.phase](check_prompt(prompt))
+            # The log is written before the reply leaves, so that it is never behind the air.
             self._log.flush()
         except (Exception, SystemExit) as error:
-            return turn.reply(self._fail(error))
-        return reply
+            return prompt.reply(self._fail(error))
+        return batch_of(prompt.phase, prompt.slot, prompt.round, tuple(messages))
 
     def close(self) -> None:
         self._log.close()
         if self._modules:
             self._modules.close()
 
-    def _join(self, turn: Batch) -> list[Message]:
-        (welcome,) = (message for message in turn.messages if isinstance(message, Welcome))
-        (air,) = (message for message in turn.messages if isinstance(message, Air))
-        traffic = next((it for it in turn.messages if isinstance(it, Traffic)), Traffic())
-        links = next((it for it in turn.messages if isinstance(it, Links)), None)
+    def _join(self, prompt: ByType) -> list[Message]:
+        (welcome,) = prompt.welcome
         self._log.detail = welcome.log_detail
         self._log.always("start", pid=os.getpid(), policy=welcome.policy, flows=welcome.flows)
         self._modules = modules = PolicyModules(self._policy_file) if self._policy_file else None
         policy = self._policy or make_policy(
             find_policy(welcome.policy, modules), welcome.options, modules
         )
-        self._stack = stack = Stack(welcome, air, traffic, policy, self._log, links)
+        self._stack = stack = Stack(prompt, policy, self._log)
         self._handlers |= {
             "report": stack.report,
             "plan": stack.plan,
             "sound": stack.sound,
-            "revise": stack.revise,
-            "sense": stack.revise,
+            "revise": stack.wake,
+            "sense": stack.wake,
             "receive": stack.receive,
             "audit": stack.audit,
         }
         return []
 
-    def _stop(self, turn: Batch) -> list[Message]:
-        (self.stopped,) = (message for message in turn.messages if isinstance(message, Stop))
+    def _stop(self, prompt: ByType) -> list[Message]:
+        (self.stopped,) = prompt.stop
         try:
             if self._stack and not self.failure:
-                self._stack.stop(turn)
+                self._stack.stop(prompt)
         except (Exception, SystemExit) as error:  # The life is over, and its results stand.
             problem = f"its policy's stop raised an exception\n{user_traceback(error)}"
             sys.stderr.write(f"fadenet: warning: node {self.name}: {problem}")

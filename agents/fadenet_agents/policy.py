@@ -106,5 +106,7 @@ class Policy:
 
     def price_link(self, node: NodeView, pilot: Pilot, interference_w: Floats) -> Floats:
         """At a link's receiver, its price in each fade: φ = w μ q̂ γ / (G p)."""
-        per_watt = math.expm1(pilot.rate_nats) / (node.gains_from[pilot.sender] * pilot.power_w)
+        per_watt = node.radio.sinr_for(pilot.rate_nats) / (
+            node.gains_from[pilot.sender] * pilot.power_w
+        )
         return (pilot.weight * pilot.rate_nats * per_watt) * np.exp(-per_watt * interference_w)

@@ -1,22 +1,61 @@
 """Goodput backpressure: the weight of each link follows from the prices at its two ends."""
 
-from collections.abc import Mapping
+from collections import UserList
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
-from fadenet_agents.view import Link, NodeView
+from fadenet_agents.view import Link, NodeView, Transmission
+from fadenet_protocol.messages import Backlog
 
 Differentials = dict[str, list[tuple[float, str]]]
 """For each neighbour, its positive (price differential, destination) pairs."""
 
 
-def backpressure_links(node: NodeView) -> list[Link]:
+class _BackpressureLinks(UserList[Link]):
+    """Most nodes stay silent in most frames, so the list is made only when it is looked at."""
+
+    heaviest_weight: float | None = None
+
+    @classmethod
+    def of(cls, node: NodeView) -> "_BackpressureLinks":
+        links = cls.__new__(cls)
+        links._prices = {name: node.prices.get(name, 0.0) for name in node.backlog_nats}
+        links._reports, links._gains = list(node.reports.values()), node.gains
+        asked = [report.price for report in links._reports]
+        heaviest = 0.0
+        for name, price in links._prices.items() if asked else ():
+            if price > heaviest:
+                heaviest = max(heaviest, price - min([theirs.get(name, 0.0) for theirs in asked]))
+        links.heaviest_weight = heaviest
+        return links
+
+    _prices: dict[str, float]
+    _reports: list[Backlog]
+    _gains: Mapping[str, float]
+
+    @cached_property
+    def data(self) -> list[Link]:  # type: ignore[override]
+        differentials: Differentials = {}
+        for destination, price in self._prices.items():
+            for report in self._reports:
+                if (fall := price - report.price.get(destination, 0.0)) > 0.0:
+                    differentials.setdefault(report.sender, []).append((fall, destination))
+        self.heaviest_weight = None  # From here on, the list may be changed.
+        return heaviest_first(differentials, self._gains)
+
+    def __bool__(self) -> bool:
+        return bool(self.data if self.heaviest_weight is None else self.heaviest_weight)
+
+    def __iter__(self) -> Iterator[Link]:
+        return iter(self.data)
+
+    def __copy__(self) -> list[Link]:  # type: ignore[override]
+        return list(self.data)
+
+
+def backpressure_links(node: NodeView) -> Sequence[Link]:
     """A neighbour that names no price for a destination has none of its data, and so asks 0."""
-    differentials: Differentials = {}
-    for destination in node.backlog_nats:
-        price = node.prices.get(destination, 0.0)
-        for neighbour, report in node.reports.items():
-            if (differential := price - report.price.get(destination, 0.0)) > 0.0:
-                differentials.setdefault(neighbour, []).append((differential, destination))
-    return heaviest_first(differentials, node.gains)
+    return _BackpressureLinks.of(node) if node.backlog_nats else []
 
 
 def heaviest_first(differentials: Differentials, gains: Mapping[str, float]) -> list[Link]:
@@ -27,3 +66,17 @@ def heaviest_first(differentials: Differentials, gains: Mapping[str, float]) -> 
         Link(name, gains[name], {destination: drop for drop, destination in differentials[name]})
         for name in order
     ]
+
+
+def link_to(node: NodeView, receiver: str) -> Link | None:
+    return next((link for link in node.links if link.receiver == receiver), None)
+
+
+def weight_of(node: NodeView, choice: Transmission | None) -> float:
+    """For silence, the weight of the heaviest link: the one that was passed over."""
+    if choice is None and (known := getattr(node.links, "heaviest_weight", None)) is not None:
+        return float(known)
+    if choice and choice.weight is not None:
+        return choice.weight
+    link = link_to(node, choice.receiver) if choice else next(iter(node.links), None)
+    return link.weight if link else 0.0

@@ -12,7 +12,17 @@ from fadenet_agents.log import NodeLog
 from fadenet_protocol.codec import encode
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
 from fadenet_protocol.limits import MAX_NOTE_BYTES
-from fadenet_protocol.messages import Ack, Air, Backlog, Nak, Note, OwnFlow, Radio, Signal, Welcome
+from fadenet_protocol.messages import (
+    Ack,
+    AirRules,
+    Backlog,
+    Nak,
+    Note,
+    OwnFlow,
+    Radio,
+    Signal,
+    Welcome,
+)
 
 Floats = NDArray[np.float64]
 
@@ -35,7 +45,7 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Transmission:
-    """What a node does on one link in every slot of a frame, for as long as it has data."""
+    """What a node does on one link in some slots of a frame, for as long as it has data."""
 
     receiver: str
     power_w: float
@@ -44,10 +54,12 @@ class Transmission:
     """The queues to send from, in order. By default, those of the link to the receiver."""
     weight: float | None = None
     """The w with which the receiver prices this link. By default, the link's weight."""
+    slots: Sequence[int] | None = None
+    """The positions in the frame, from 0, that it fills in rising order. By default, all."""
 
 
 Choice = Transmission | Sequence[Transmission] | None
-"""A frame's decision: one link, up to `max_links` of them that share the power, or silence."""
+"""A frame's decision: silence, one link, or several, of which up to `max_links` share a slot."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +122,9 @@ class Placed(NamedTuple):
 class NodeView:
     """A node's own settings and measurements, and what its neighbours said of themselves."""
 
-    def __init__(self, welcome: Welcome, air: Air, rng: np.random.Generator, log: NodeLog) -> None:
+    def __init__(
+        self, welcome: Welcome, air: AirRules, rng: np.random.Generator, log: NodeLog
+    ) -> None:
         self.id: str = welcome.node
         self.radio: Radio = welcome.radio
         self.nominal_power_w: float = air.nominal_power_w or welcome.radio.max_power_w
@@ -159,10 +173,12 @@ class NodeView:
         self.links: Sequence[Link] = ()
         """The links with a positive weight, the heaviest first."""
         self.notes: Sequence[Note] = ()
-        """The notes that arrived since the policy last had a turn."""
+        """The notes that arrived since the policy last woke."""
         self.price_heard: float | None = None
         """For the log of this frame's decision, like the next. A `Round` sets both by itself."""
         self.interference_w: dict[str, float] = {}
+        self.reasons: dict[str, object] = {}
+        """What the policy has explained in this frame."""
         self._log = log
         self._air = air
         self._outbox: list[Placed] = []
@@ -192,8 +208,8 @@ class NodeView:
     ) -> None:
         """Radiate in these later tones of the frame, with one power or one for each sub-band.
 
-        The node named in `to` can tell the signal from the rest. Signals given in one turn add
-        up, and replace those of earlier turns in their tones; so a power of 0 takes one back.
+        The node named in `to` can tell the signal from the rest. Signals given at one waking
+        add up, and replace earlier ones in their tones; so a power of 0 takes one back.
         """
         if to is not None and to not in self.gains:
             raise ValueError(f"a signal can only go to a neighbour, and {to!r} is not one")
@@ -213,13 +229,18 @@ class NodeView:
         """Add values to the next backlog report; neighbours find them in its `extra`."""
         self._extra.update(_wire_values(values))
 
+    def explain(self, **reasons: object) -> None:
+        """Give reasons for this frame's decision, which `fadenet explain` shows. They cost next
+        to nothing in a run, and a later value replaces an earlier one of its name."""
+        self.reasons.update(reasons)
+
     def log(self, **values: object) -> None:
         """Write a `policy` event with these values to the node's log."""
         self._log.frames("policy", values=values)
 
 
 def enter_frame(view: NodeView, slot: int, last_answers: Sequence[Ack | Nak] = ()) -> None:
-    view.slot, view._last_answers = slot, last_answers
+    view.slot, view._last_answers, view.reasons = slot, last_answers, {}
     if pattern := view._air.layout:
         place = place_in_pattern(slot, view.frame_slots, len(pattern))
         view.layout, view.data_share = pattern[place], view._air.data_shares[place]

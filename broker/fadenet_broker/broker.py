@@ -13,17 +13,16 @@ from fadenet_broker.data.checkpoints import Checkpoint, Checkpoints
 from fadenet_broker.data.ledger import Ledger
 from fadenet_broker.data.slots import DataSlots
 from fadenet_broker.faults.injector import FaultInjector
+from fadenet_broker.frame import FramePlayer
 from fadenet_broker.membership import Membership
 from fadenet_broker.plan import RunPlan
-from fadenet_broker.radio.air import Air
-from fadenet_broker.radio.tones import Tones
+from fadenet_broker.radio.bursts import BurstRadio
+from fadenet_broker.radio.fading import Fading
 from fadenet_broker.roster import NodeFailure, Roster
 from fadenet_broker.signalling.channel import ControlChannel, ControlTotals
 from fadenet_broker.signalling.free import FreeChannel
 from fadenet_broker.signalling.on_air import AirChannel
 from fadenet_broker.signalling.post import Post
-from fadenet_broker.signalling.rounds import Rounds
-from fadenet_broker.signalling.tone_slots import ToneSlots
 from fadenet_broker.transport.interface import Transport
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.journal import Journal
@@ -61,24 +60,22 @@ class Broker:
         self._plan = plan
         self._record = Journal(record_path)
         self._timeline = Timeline(plan)
-        self._validator = ReplyValidator(plan)
-        self._roster = roster = Roster(transport, self._validator)
-        self._injector = FaultInjector(plan)
-        self._post = post = Post(plan.ids, self._injector)
+        self._injector = injector = FaultInjector(plan)
+        self._post = post = Post(plan.ids, injector)
         self._ledger = ledger = Ledger(len(plan.flows), plan.warmup_slots)
         self._checkpoints = Checkpoints(plan.warmup_slots, plan.slots, ledger)
-        air = Air(plan)
-        tones, injector = Tones(plan, air.fading), self._injector
-        self._channel: ControlChannel = (
-            AirChannel(plan, post, injector, air.fading)
-            if plan.on_air
-            else FreeChannel(plan, post, injector, tones.inaudible_gain)
+        fading = Fading(plan.channel, plan.seed, plan.ids, plan.slot_s)
+        channel: ControlChannel = (AirChannel if plan.on_air else FreeChannel)(
+            plan, post, injector, fading
         )
-        self._tones = ToneSlots(plan, tones, injector)
-        self._rounds = Rounds(plan, self._channel, self._tones, roster, post, self._validator)
-        self._data_slots = DataSlots(plan, air, self._channel, roster, post, ledger, injector)
+        self._channel = channel
+        validator = ReplyValidator(plan, channel.answer_frames)
+        self._roster = roster = Roster(transport, validator)
+        radio = BurstRadio(plan, fading)
+        self._data_slots = DataSlots(plan, radio, channel, roster, post, ledger, injector)
+        self._player = FramePlayer(plan.index, channel, self._data_slots, roster, post, validator)
         self._membership = Membership(
-            plan, self._timeline, roster, self._validator, post, ledger, self._record
+            plan, self._timeline, roster, validator, post, ledger, self._record
         )
         self._conditions: Conditions | None = None
         self._gains_told: dict[str, tuple[Conditions, OwnGains]] = {}
@@ -133,7 +130,7 @@ class Broker:
             rounds=self._rounds_played,
             control_messages=self._roster.control_messages,
             control_bytes=self._roster.control_bytes,
-            sounding_symbols=self._tones.symbols_sent,
+            sounding_symbols=self._channel.tones.symbols_sent,
             data_slots=self._net_slots,
             control=self._channel.totals,
             checkpoints=checkpoints,
@@ -143,11 +140,11 @@ class Broker:
         self._checkpoints.take(self._slot, *self._energies_j())
 
     def _energies_j(self) -> tuple[float, float]:
-        return self._data_slots.energy_j, self._channel.totals.energy_j + self._tones.energy_j
+        channel = self._channel
+        return self._data_slots.energy_j, channel.totals.energy_j + channel.tones.energy_j
 
     def _play_frame(self, slot: int) -> None:
         slots = self._timeline.frame_length(slot)
-        self._validator.begin_frame(slot, slots)
         conditions = self._timeline.at(slot)
         if conditions is not self._conditions:
             self._conditions = conditions
@@ -157,43 +154,23 @@ class Broker:
         self._post.begin_frame(slot, conditions)
         attached = self._roster.attached
         awake = [n for n in self._plan.ids if n in attached and n not in conditions.paused]
-        self._channel.begin_frame(slot, slots, conditions, awake)
-        self._report(slot, slots, conditions, awake)
-        sent, rounds = self._rounds.play(slot, conditions, awake)
-        transmissions = self._data_slots.play(slot, slot + slots, conditions, sent)
-        self._record.write(
-            {
-                "slot": slot,
-                "event": "frame",
-                "slots": slots,
-                "rounds": rounds,
-                "transmissions": transmissions,
-                "faults": self._injector.strikes,
-                **self._channel.record(),
-                **({"tones": self._tones.records} if self._plan.on_air else {}),
-            }
+        played = self._player.play(
+            slot, slots, conditions, self._openings(slots, conditions, awake)
         )
+        faults, control = self._injector.strikes, self._channel.record()
+        self._record.write({"slot": slot, "event": "frame", **played, "faults": faults, **control})
         self._net_slots += slots * self._plan.data_share(slot)
-        self._rounds_played += rounds
+        self._rounds_played += played["rounds"]
         self._slot += slots
 
-    def _report(self, slot: int, slots: int, conditions: Conditions, awake: Sequence[str]) -> None:
-        unchanged = Frame(slots=slots)
-        inboxes = {}
-        for node in awake:
-            gains = None if self._plan.measured_gains else self._new_gains(node, conditions)
-            frame = unchanged if gains is None else Frame(slots=slots, gains=gains)
-            inboxes[node] = [
-                frame,
-                *self._channel.measurements(node),
-                *self._post.collect(node, "feedback"),
-            ]
-        self._post.discard("feedback")
-        tallies = []
-        for node, messages in self._roster.exchange("report", slot, inboxes).items():
-            self._channel.say(node, messages, slot)
-            tallies += [message for message in messages if message.type == "tally"]
-        self._ledger.enter(tallies, slot, slot + slots)
+    def _openings(
+        self, slots: int, conditions: Conditions, awake: Sequence[str]
+    ) -> dict[str, Frame]:
+        openings = dict.fromkeys(awake, Frame(slots=slots))
+        for node in () if self._plan.measured_gains else awake:
+            if (gains := self._new_gains(node, conditions)) is not None:
+                openings[node] = Frame(slots=slots, gains=gains)
+        return openings
 
     def _new_gains(self, node: str, conditions: Conditions) -> OwnGains | None:
         """What the node measures on its own links, unless it knows that already."""

@@ -28,7 +28,7 @@ class Conditions:
 class Timeline:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
-        self.index = {node: number for number, node in enumerate(plan.ids)}
+        self.index = plan.index
         self._mean_gains = MeanGains(plan.terrain, plan.channel, plan.seed)
         edges = {edge for fault in plan.faults for edge in (fault.start_slot, fault.end_slot)}
         self._edges = sorted({edge for edge in edges if edge} | {plan.warmup_slots, plan.slots})

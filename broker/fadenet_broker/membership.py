@@ -10,7 +10,7 @@ from fadenet_broker.roster import Roster
 from fadenet_broker.signalling.post import Post
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.journal import Journal
-from fadenet_protocol.messages import Message, Stop
+from fadenet_protocol.messages import Message, Stop, Tally
 from fadenet_protocol.segments import Segment
 
 _IDEAL_AIR_ONLY = (
@@ -50,11 +50,11 @@ class Membership:
             flows = self._plan.own_flows(node, life)
             for place, flow in flows.items():
                 self._ledger.open_stream(node, flow.stream, place)
-            self._validator.streams[node] = {
+            self._validator.data.streams[node] = {
                 flow.stream: flow.destination for flow in flows.values()
             }
             welcomes[node] = [self._plan.welcome(node, life)]
-            if node in self._roster.knows_real_air:
+            if self._roster.knows_real_air(node):
                 welcomes[node].append(self._plan.rules_of_the_air(node))
             elif self._plan.on_air and node in self._roster.attached:
                 self._roster.refuse(node, slot, _IDEAL_AIR_ONLY)
@@ -62,7 +62,7 @@ class Membership:
                 welcomes[node].append(links)
             if traffic := self._plan.traffic(node):
                 welcomes[node].append(traffic)
-        for node in self._roster.exchange("join", slot, welcomes):
+        for node in self._roster.prompt("join", slot, welcomes):
             self._note(slot, "join", node, pid=self._roster.pids[node][-1])
 
     def follow(self, slot: int, conditions: Conditions) -> list[str]:
@@ -92,7 +92,7 @@ class Membership:
         self._ledger.reconcile((segment for data in held.values() for segment in data), vanished)
 
     def stop_all(self, slot: int, stop: Stop) -> None:
-        self._roster.exchange("stop", slot, {node: [stop] for node in self._plan.ids})
+        self._roster.prompt("stop", slot, {node: [stop] for node in self._plan.ids})
 
     def _crash(self, nodes: Sequence[str], slot: int) -> None:
         for held in self._audit(nodes, slot).values():
@@ -101,7 +101,7 @@ class Membership:
             node: [Stop(reason="restart" if self._timeline.restarts(node, slot) else "crash")]
             for node in nodes
         }
-        for node in self._roster.exchange("stop", slot, stops):
+        for node in self._roster.prompt("stop", slot, stops):
             self._paused.pop(node, None)
             self._note(slot, "crash", node)
 
@@ -109,12 +109,10 @@ class Membership:
         """Hand the nodes the answers to their last packets, and learn what they then hold."""
         inboxes = {node: self._post.collect(node, "feedback") for node in nodes}
         held: dict[str, Sequence[Segment]] = {}
-        tallies = []
-        for node, messages in self._roster.exchange("audit", slot, inboxes).items():
-            held[node] = ()
-            for tally in (message for message in messages if message.type == "tally"):
-                tallies.append(tally)
-                held[node] = tally.held
+        tallies: list[Tally] = []
+        for node, said in self._roster.prompt("audit", slot, inboxes).items():
+            tallies += said.tally
+            held[node] = said.tally[0].held if said.tally else ()
         self._ledger.enter(tallies, slot, slot)
         return held
 

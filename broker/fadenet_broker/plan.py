@@ -1,6 +1,7 @@
 """What the broker needs to play one run, and the part of it that each node is told."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,10 +10,19 @@ import numpy as np
 
 from fadenet_broker.draws import Floats, derive_key
 from fadenet_broker.faults.settings import Fault
+from fadenet_broker.radio.link_model import LinkModel
 from fadenet_broker.radio.propagation import Terrain
 from fadenet_broker.settings import ChannelSettings, SignallingSettings
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
-from fadenet_protocol.messages import Air, FlowPattern, Links, OwnFlow, Radio, Traffic, Welcome
+from fadenet_protocol.messages import (
+    AirRules,
+    FlowPattern,
+    LinkLimits,
+    OwnFlow,
+    Radio,
+    Traffic,
+    Welcome,
+)
 
 
 class PolicyChoice(NamedTuple):
@@ -30,6 +40,7 @@ class RunPlan:
     slot_s: float
     start_s: float
     radio: Radio
+    link_model: LinkModel
     channel: ChannelSettings
     signalling: SignallingSettings
     keep_probability: float
@@ -65,9 +76,14 @@ class RunPlan:
         """Shape (N,), in the order of the ids."""
         return np.array([self.radio_of(node).max_power_w for node in self.ids])
 
-    @property
+    @cached_property
     def ids(self) -> tuple[str, ...]:
         return self.terrain.ids
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """The number of each node, which is its place among the ids."""
+        return {node: number for number, node in enumerate(self.ids)}
 
     @property
     def on_air(self) -> bool:
@@ -91,8 +107,8 @@ class RunPlan:
         shuffled = sorted(self.ids, key=lambda node: derive_key(self.seed, "ordinal", node))
         return {node: ordinal for ordinal, node in enumerate(shuffled)}
 
-    def rules_of_the_air(self, node: str) -> Air:
-        return Air(
+    def rules_of_the_air(self, node: str) -> AirRules:
+        return AirRules(
             half_duplex=self.half_duplex,
             measured_gains=self.measured_gains,
             neighbour_snr_db=self.neighbour_snr_db,
@@ -104,11 +120,11 @@ class RunPlan:
             nominal_power_w=self.radio.max_power_w if node in self.own_radios else None,
         )
 
-    def links(self, node: str) -> Links | None:
+    def links(self, node: str) -> LinkLimits | None:
         """None for one link a node, since older nodes do not know the message."""
         if self.max_links == 1:
             return None
-        return Links(max_links=self.max_links, crosstalk=self.crosstalks[node])
+        return LinkLimits(max_links=self.max_links, crosstalk=self.crosstalks[node])
 
     def traffic(self, node: str) -> Traffic | None:
         """None if there is nothing to say, since older nodes do not know the message."""
@@ -141,6 +157,6 @@ class RunPlan:
             keep_probability=self.keep_probability,
             flows=tuple(self.own_flows(node, life).values()),
             policy=policy,
-            options=dict(options),
+            options=deepcopy(dict(options)),
             log_detail=self.log_detail,
         )

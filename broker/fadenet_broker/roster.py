@@ -1,14 +1,15 @@
-"""Takes turns with the nodes: checks each answer, hashes it, and removes the nodes that fail."""
+"""Prompts the nodes: checks each reply, hashes it, and removes the nodes that fail."""
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from fadenet_broker import older_nodes
 from fadenet_broker.transport.interface import Transport, Trouble
 from fadenet_broker.validation import ReplyValidator
-from fadenet_protocol.codec import encode
-from fadenet_protocol.messages import Message, Stop
-from fadenet_protocol.phases import Batch, Phase, ProtocolError, batch_of, check_reply
+from fadenet_protocol.codec import packer
+from fadenet_protocol.messages import Hello, Message, Stop
+from fadenet_protocol.phases import Batch, ByType, Phase, ProtocolError, batch_of, check_reply
 
 _ON_THE_AIR = frozenset({"backlog", "note", "interference", "ack", "nak", "pilot", "price"})
 
@@ -27,10 +28,13 @@ class Roster:
     def __init__(self, transport: Transport, validator: ReplyValidator) -> None:
         self._transport = transport
         self._validator = validator
+        self._pack = packer()
+        self._unknown: dict[str, frozenset[str]] = {}
+        """For each node, the features that it has to be spared."""
+        self.hellos: dict[str, Hello] = {}
         self.attached: set[str] = set()
         self.pids: dict[str, list[int]] = {}
         self.failures: dict[str, NodeFailure] = {}
-        self.knows_real_air: set[str] = set()
         self.has_refused = False
         self.digest = hashlib.sha256()
         self.control_messages = 0
@@ -45,63 +49,62 @@ class Roster:
             else:
                 self.attached.add(node)
                 self.pids.setdefault(node, []).append(hello.pid)
-                self.knows_real_air.discard(node)
-                if hello.real_air:
-                    self.knows_real_air.add(node)
+                self.hellos[node], self._unknown[node] = hello, older_nodes.unknown_to(hello)
+
+    def knows_real_air(self, node: str) -> bool:
+        return node in self.hellos and self.hellos[node].real_air
 
     def refuse(self, node: str, slot: int, problem: str) -> None:
         """The node cannot take part at all, so the run must not go on without it."""
         self.has_refused = True
         self._fail(node, slot, problem)
 
-    def exchange(
+    def prompt(
         self, phase: Phase, slot: int, inboxes: Mapping[str, Iterable[Message]], round: int = 0
-    ) -> dict[str, tuple[Message, ...]]:
-        """The answers in the order of `inboxes`, whatever the order in which they came."""
-        turns = {
-            node: batch_of(phase, slot, round, self._for(node, inbox))
-            for node, inbox in inboxes.items()
-            if node in self.attached
-        }
-        if not turns:
+    ) -> dict[str, ByType]:
+        """The replies in the order of `inboxes`, whatever the order in which they came."""
+        prompts = {}
+        for node, inbox in inboxes.items():
+            if node in self.attached:
+                unknown = self._unknown[node]
+                messages = older_nodes.without(unknown, inbox) if unknown else tuple(inbox)
+                prompts[node] = batch_of(phase, slot, round, messages)
+        if not prompts:
             return {}
-        replies = self._transport.exchange(turns)
-        answers = {}
-        for node in (*turns, *sorted(replies.keys() - turns.keys())):
+        replies = self._transport.exchange(prompts)
+        intruders = sorted(replies.keys() - prompts.keys()) if len(replies) > len(prompts) else ()
+        checked = {}
+        for node in (*prompts, *intruders):
             reply = replies[node]
-            if isinstance(reply, Trouble):
-                self._fail(node, slot, reply.problem)
-            elif problem := self._problem(node, turns[node], reply):
-                self._fail(node, slot, problem)
-            else:
-                answers[node] = reply.messages
-                self._account(node, reply.messages)
+            try:
+                if isinstance(reply, Trouble):
+                    raise ProtocolError(reply.problem)
+                checked[node] = self._checked(node, prompts[node], reply)
+            except ProtocolError as error:
+                self._fail(node, slot, str(error))
         if phase == "stop":
-            self.attached -= turns.keys()
-        return answers
+            self.attached -= prompts.keys()
+        return checked
 
-    def _for(self, node: str, inbox: Iterable[Message]) -> tuple[Message, ...]:
-        """Bytes came with real air, so an older node is spared them."""
-        return tuple(inbox if node in self.knows_real_air else map(_without_bytes, inbox))
-
-    def _problem(self, node: str, turn: Batch, reply: Batch) -> str | None:
-        for message in reply.messages:
-            if message.type == "failure":
-                return message.detail[-20_000:] or "it gave up"
+    def _checked(self, node: str, prompt: Batch, reply: Batch) -> ByType:
         try:
-            check_reply(turn, reply)
-            self._validator.check(node, reply)
-        except ProtocolError as error:
-            return str(error)
-        return None
-
-    def _account(self, node: str, messages: Iterable[Message]) -> None:
-        for message in messages:
-            packed = encode(message)
-            self.digest.update(node.encode() + packed)
+            said = check_reply(prompt, reply)
+        except ProtocolError:
+            _raise_if_given_up(reply)
+            raise
+        if not reply.messages:
+            return said
+        if said.failure:
+            _raise_if_given_up(reply)
+        self._validator.check(node, said)
+        parts = [node.encode()]
+        for message in reply.messages:
+            parts.append(packed := self._pack(message))
             if message.type in _ON_THE_AIR:
                 self.control_messages += 1
                 self.control_bytes += len(packed)
+        self.digest.update(b"".join(parts))
+        return said
 
     def _fail(self, node: str, slot: int, problem: str) -> None:
         self.failures.setdefault(node, NodeFailure(node, slot, problem))
@@ -110,9 +113,8 @@ class Roster:
         self._transport.dismiss(node, Batch(phase="stop", slot=slot, messages=(stop,)))
 
 
-def _without_bytes(message: Message) -> Message:
-    field = {"backlog": "extra", "note": "values"}.get(message.type)
-    if field is None:
-        return message
-    values = getattr(message, field).items()
-    return message.model_copy(update={field: {k: v for k, v in values if type(v) is not bytes}})
+def _raise_if_given_up(reply: Batch) -> None:
+    """A node's own account of its failure says more than any rule that the reply breaks."""
+    for message in reply.messages:
+        if message.type == "failure":
+            raise ProtocolError(message.detail[-20_000:] or "it gave up")

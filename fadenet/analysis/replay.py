@@ -1,19 +1,28 @@
 """Works out the channel of a past run again: a fade follows from the seed, pair and slot."""
 
-import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from fadenet.errors import InputError
 from fadenet.runs.files import RunFiles, Span
 from fadenet.runs.lines import Entry
 from fadenet.scenario.planning import make_plan
 from fadenet_broker.conditions import Timeline
-from fadenet_broker.draws import Floats
-from fadenet_broker.radio.air import Air, Emission
+from fadenet_broker.radio.bursts import Burst, BurstRadio, Reception
+from fadenet_broker.radio.fading import Fading
+from fadenet_protocol.slots import SlotUse, overlap_problem
+
+
+def positions_of(sent: Entry) -> Sequence[int]:
+    """The slots of the frame in which a recorded transmission had its packets."""
+    positions: Sequence[int] = sent.get("slots") or range(len(sent["decodable"]))
+    return positions
+
+
+def decoded_positions(sent: Entry) -> list[int]:
+    outcomes = zip(positions_of(sent), sent["decodable"], strict=True)
+    return [position for position, decodable in outcomes if decodable == "1"]
 
 
 class Replay:
@@ -22,7 +31,8 @@ class Replay:
         if "air" not in run.summary:  # The first release ended the warm-up within a frame.
             self.plan = replace(self.plan, warmup_slots=run.scenario.first_measured_slot)
         self.timeline = Timeline(self.plan)
-        self._air = Air(self.plan)
+        plan = self.plan
+        self._radio = BurstRadio(plan, Fading(plan.channel, plan.seed, plan.ids, plan.slot_s))
 
     def impossibility(self, frame: Entry) -> str | None:
         """Why the broker cannot have recorded this frame of this scenario, if it cannot."""
@@ -33,29 +43,32 @@ class Replay:
             for node in (one["sender"], one["receiver"]):
                 if node not in self.timeline.index:
                     return f"the scenario has no node {node!r}"
-            if len(one["decodable"]) > frame["slots"]:
+            positions = list(positions_of(one))
+            if positions[-1] >= frame["slots"]:
                 return f"node {one['sender']} sends more packets than the frame has slots"
+            if len(positions) != len(one["decodable"]) or positions != sorted(set(positions)):
+                return f"the slots of node {one['sender']} do not match its packets"
         for packet in frame.get("packets", ()):
             if packet["sender"] not in self.timeline.index:
                 return f"the scenario has no node {packet['sender']!r}"
-        if len({(one["sender"], one["receiver"]) for one in sent}) < len(sent):
-            return "a node sends twice at once to one receiver"
-        for node, links in Counter(one["sender"] for one in sent).items():
-            if links > (most := self.plan.max_links):
-                return f"node {node} sends on {links} links at once, and radio.max_links is {most}"
+        uses: defaultdict[str, list[SlotUse]] = defaultdict(list)
+        for one in sent:  # Powers are left to a check of their own.
+            uses[one["sender"]].append(SlotUse(one["receiver"], 0.0, positions_of(one)))
+        for node, own in uses.items():
+            if len(own) > 1 and (problem := overlap_problem(own, self.plan.max_links, 0.0)):
+                return f"node {node} has, {problem}"
         return None
 
-    def emissions(self, frame: Entry) -> list[Emission]:
+    def bursts(self, frame: Entry) -> list[Burst]:
         index = self.timeline.index
         return [
-            Emission(index[t["sender"]], index[t["receiver"]], t["power_w"], len(t["decodable"]))
-            for t in frame["transmissions"]
+            Burst(index[one["sender"]], index[one["receiver"]], one["power_w"], positions_of(one))
+            for one in frame["transmissions"]
         ]
 
-    def powers_w(self, frame: Entry) -> tuple[Floats, Floats]:
-        """Signal, and interference plus noise. Each has shape (transmissions, slots)."""
+    def reception(self, frame: Entry) -> Reception:
         slot = frame["slot"]
-        return self._air.carry(self.timeline.at(slot), slot, self.emissions(frame))
+        return self._radio.carry(self.timeline.at(slot), slot, self.bursts(frame))
 
 
 def link_rows(run: RunFiles, sender: str, receiver: str, span: Span) -> Iterator[Entry]:
@@ -73,21 +86,27 @@ def _link_rows(run: RunFiles, replay: Replay, link: tuple[str, str], span: Span)
             continue
         if problem := replay.impossibility(frame):
             raise InputError(f"{run.record_path}, slot {frame['slot']}: {problem}")
-        row = links.index(link)
-        sent = frame["transmissions"][row]
-        signal_w, interference_w = np.array(replay.powers_w(frame))[:, row].tolist()
-        for position, decodable in enumerate(sent["decodable"]):
+        reception = replay.reception(frame)
+        packets = [
+            (position, row, sent, decodable)
+            for row, sent in enumerate(frame["transmissions"])
+            if links[row] == link
+            for position, decodable in zip(positions_of(sent), sent["decodable"], strict=True)
+        ]
+        for position, row, sent, decodable in sorted(packets):
             slot = frame["slot"] + position
             if slot >= span.start and span.has_not_ended(slot):
+                signal_w = reception.signal_w.item(row, position)
+                interference_w = reception.interference_w.item(row, position)
                 yield {
                     "slot": slot,
                     "sender": link[0],
                     "receiver": link[1],
                     "power_w": sent["power_w"],
                     "rate_nats": sent["rate_nats"],
-                    "signal_w": signal_w[position],
-                    "interference_w": interference_w[position],
-                    "sinr": signal_w[position] / interference_w[position],
-                    "sinr_needed": math.expm1(sent["rate_nats"]),
+                    "signal_w": signal_w,
+                    "interference_w": interference_w,
+                    "sinr": signal_w / interference_w,
+                    "sinr_needed": replay.plan.link_model.sinr_for(sent["rate_nats"]),
                     "arrived": decodable == "1" and sent["heard"],
                 }

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from fadenet.runs.lines import Entry
-from fadenet_broker.radio.packets import ANSWER_TURN, FATES
+from fadenet_broker.radio.control import ANSWER_TURN, FATES
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
 
 OUT_OF_REACH = "out_of_reach"

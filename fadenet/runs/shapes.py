@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, ValidationError, create_model
 
 from fadenet.runs.lines import Entry
-from fadenet_broker.radio.packets import FATES
+from fadenet_broker.radio.control import FATES
 from fadenet_protocol.codec import first_problem
 from fadenet_protocol.layout import FrameLayout
 
@@ -97,7 +97,7 @@ LOG_EVENTS = {
     ),
     "decoded": _shape(packets=list[tuple[Text, Number, Number, Number]]),
     "round": _shape(interference_w=dict[str, Any], notes=_list_of(sender=Text)),
-    "send": _shape(receiver=Text, packets=Count, data=Data),
+    "send": _shape(receiver=Text, packets=Count, data=Data, slots=(list[Count], None)),
     "receive": _shape(
         sender=Text, ack=list[Count], nak=list[Count], price_sent_w=Number | None, data=Data
     ),
@@ -120,6 +120,7 @@ AIR_EVENTS = {
             power_w=Amount,
             rate_nats=Annotated[float, Field(strict=True, gt=0, le=700)],
             decodable=Annotated[str, Field(strict=True, pattern="^[01]+$")],
+            slots=(Annotated[list[Count], Field(min_length=1)], None),
             heard=Annotated[bool, Field(strict=True)],
             nats=Number,
             data=Data,

@@ -84,6 +84,7 @@ def summarise(
             "sounding_symbols_per_slot": outcome.sounding_symbols * per_slot,
             "data_share": outcome.data_slots / slots if slots else plan.data_share(0),
             "control_bits_per_slot": control.bits * per_slot,
+            "control_too_long": control.too_long,
             "control_decoded_share": control.decoded / control.attempts
             if control.attempts
             else None,

@@ -24,6 +24,7 @@ def make_plan(network: Network) -> RunPlan:
         slot_s=scenario.slot_s,
         start_s=scenario.start_s,
         radio=_radio(radio),
+        link_model=radio.link_model,
         own_radios={node: _radio(own) for node, own in scenario.own_radios.items()},
         channel=scenario.channel,
         signalling=scenario.signalling,
@@ -52,6 +53,9 @@ def make_plan(network: Network) -> RunPlan:
             fades=scenario.signalling.fades,
             symbols=scenario.signalling.symbols,
             max_rounds=scenario.signalling.max_rounds,
+            mode_bits_per_symbol=tuple(
+                mode.bits_per_s / radio.bandwidth_hz for mode in radio.modes_by_rate
+            ),
         ),
     )
 
@@ -67,7 +71,8 @@ def _radio(radio: RadioSettings) -> Radio:
         min_power_w=radio.min_power_w,
         max_power_w=radio.max_power_w,
         noise_w=radio.noise_w,
-        rates_nats=tuple(sorted(set(radio.rates_nats))),
+        rates_nats=radio.link_model.rates_nats,
+        sinr_needed=radio.link_model.sinr_needed,
     )
 
 

@@ -22,6 +22,9 @@ class Settings(BaseModel):
 
 _Model = TypeVar("_Model", bound=Settings)
 _new, _set = object.__new__, object.__setattr__
+_set_given, _set_extra, _set_private = (
+    vars(BaseModel)[f"__pydantic_{slot}__"].__set__ for slot in ("fields_set", "extra", "private")
+)
 
 
 def unchecked(kind: type[_Model], **fields: Any) -> _Model:
@@ -31,9 +34,9 @@ def unchecked(kind: type[_Model], **fields: Any) -> _Model:
     """
     model = _new(kind)
     _set(model, "__dict__", fields)
-    _set(model, "__pydantic_fields_set__", set(fields))
-    _set(model, "__pydantic_extra__", None)
-    _set(model, "__pydantic_private__", None)
+    _set_given(model, set(fields))
+    _set_extra(model, None)
+    _set_private(model, None)
     return model
 
 

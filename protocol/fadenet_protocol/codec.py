@@ -2,7 +2,7 @@
 
 import reprlib
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import msgpack
 from pydantic import ValidationError
@@ -32,20 +32,26 @@ def encode(model: Settings) -> bytes:
     return packed
 
 
+def packer() -> Callable[[Settings], bytes]:
+    """`encode`, a little quicker, for one thread at a time."""
+    pack: Callable[[Settings], bytes] = msgpack.Packer(default=vars).pack
+    return pack
+
+
 def encode_all(batches: Iterable[Batch]) -> Iterator[bytes]:
     """The same bytes as `encode` gives, but a broadcast in many batches is packed only once."""
-    packer = _packers.packer
+    own = _packers.packer
     packed: dict[int, bytes] = {}
     for batch in batches:
         if len(batch.messages) < _FEW_MESSAGES:
-            yield packer.pack(batch)
+            yield own.pack(batch)
             continue
         # The messages are the last field, so their array can replace an empty one at the end.
-        head = packer.pack(vars(batch) | {"messages": ()})[:-1]
-        parts = [head, packer.pack_array_header(len(batch.messages))]
+        head = own.pack(vars(batch) | {"messages": ()})[:-1]
+        parts = [head, own.pack_array_header(len(batch.messages))]
         for message in batch.messages:
             if (part := packed.get(id(message))) is None:
-                part = packed[id(message)] = packer.pack(message)
+                part = packed[id(message)] = own.pack(message)
             parts.append(part)
         yield b"".join(parts)
 

@@ -57,6 +57,8 @@ class Timing(Settings):
     fades: int
     symbols: int
     max_rounds: int
+    mode_bits_per_symbol: tuple[float, ...] = ()
+    """Of a radio with modes, the slowest first. A control packet takes the slowest that fits."""
 
     @property
     def frame_symbols(self) -> float:

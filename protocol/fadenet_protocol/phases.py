@@ -1,9 +1,11 @@
 """The order of a frame and what may be said in each phase: one table for both ends."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
+from fadenet_protocol import messages as m
 from fadenet_protocol.base import Settings, unchecked
 from fadenet_protocol.messages import Message
 from fadenet_protocol.segments import Count
@@ -45,7 +47,7 @@ class ProtocolError(Exception):
 
 
 class Batch(Settings):
-    """All that one end says in one turn. A node answers each batch, but a ping, with one batch."""
+    """The broker's prompt, or a node's reply. Each prompt but a ping gets one reply."""
 
     version: Literal[1] = 1
     phase: Phase
@@ -62,22 +64,57 @@ def batch_of(phase: Phase, slot: int, round: int, messages: tuple[Message, ...])
     return unchecked(Batch, version=VERSION, phase=phase, slot=slot, round=round, messages=messages)
 
 
-def check_turn(turn: Batch) -> None:
+class ByType:
+    """A batch's messages, sorted once, so that each part of an end finds its own at no cost."""
+
+    welcome: Sequence[m.Welcome] = ()
+    air: Sequence[m.AirRules] = ()
+    links: Sequence[m.LinkLimits] = ()
+    traffic: Sequence[m.Traffic] = ()
+    frame: Sequence[m.Frame] = ()
+    backlog: Sequence[m.Backlog] = ()
+    note: Sequence[m.Note] = ()
+    decoded: Sequence[m.Decoded] = ()
+    signal: Sequence[m.Signal] = ()
+    sense: Sequence[m.ToneWish] = ()
+    called: Sequence[m.Called] = ()
+    reading: Sequence[m.Reading] = ()
+    pilot: Sequence[m.Pilot] = ()
+    listen: Sequence[m.Listen] = ()
+    sounding: Sequence[m.Sounding] = ()
+    interference: Sequence[m.Interference] = ()
+    price: Sequence[m.Price] = ()
+    price_sum: Sequence[m.PriceSum] = ()
+    data: Sequence[m.Data] = ()
+    ack: Sequence[m.Ack] = ()
+    nak: Sequence[m.Nak] = ()
+    tally: Sequence[m.Tally] = ()
+    stop: Sequence[m.Stop] = ()
+    failure: Sequence[m.Failure] = ()
+
+    def __init__(self, batch: Batch, legal: frozenset[str]) -> None:
+        by_type: dict[str, Any] = {}
+        for message in batch.messages:
+            if (kind := message.type) in by_type:
+                by_type[kind].append(message)
+            elif kind in legal:
+                by_type[kind] = [message]
+            else:
+                raise ProtocolError(f"out of phase: {kind} is not sent in {_moment(batch)}")
+        self.__dict__ = by_type
+        self.batch = batch
+
+
+def check_prompt(prompt: Batch) -> ByType:
     """Raise unless the broker may say this."""
-    _check_types(turn, PHASES[turn.phase].from_broker)
+    return ByType(prompt, PHASES[prompt.phase].from_broker)
 
 
-def check_reply(turn: Batch, reply: Batch) -> None:
-    """Raise unless a node may answer the turn like this."""
-    if (reply.phase, reply.slot, reply.round) != (turn.phase, turn.slot, turn.round):
-        raise ProtocolError(f"out of phase: it answered {_moment(turn)} with {_moment(reply)}")
-    _check_types(reply, PHASES[reply.phase].from_node)
-
-
-def _check_types(batch: Batch, legal: frozenset[str]) -> None:
-    for message in batch.messages:
-        if message.type not in legal:
-            raise ProtocolError(f"out of phase: {message.type} is not sent in {_moment(batch)}")
+def check_reply(prompt: Batch, reply: Batch) -> ByType:
+    """Raise unless a node may answer the prompt like this."""
+    if reply.phase != prompt.phase or reply.slot != prompt.slot or reply.round != prompt.round:
+        raise ProtocolError(f"out of phase: it answered {_moment(prompt)} with {_moment(reply)}")
+    return ByType(reply, PHASES[reply.phase].from_node)
 
 
 def _moment(batch: Batch) -> str:

@@ -33,13 +33,13 @@ def test_a_sender_that_forgets_what_was_naked_breaks_conservation(tmp_path, monk
 def test_a_receiver_that_acknowledges_everything_is_named(tmp_path, monkeypatch, told):
     honest = Stack.receive
 
-    def receive(stack, turn):
-        answers = honest(stack, turn)
-        if turn.slot >= 80 and any(
+    def receive(stack, prompt):
+        answers = honest(stack, prompt)
+        if prompt.batch.slot >= 80 and any(
             answer.type != "tally" and answer.sender == "b" for answer in answers
         ):
             answers.append(
-                Ack(sender="b", receiver=told, slot=turn.slot, positions=tuple(range(9)))
+                Ack(sender="b", receiver=told, slot=prompt.batch.slot, positions=tuple(range(9)))
             )
         return answers
 

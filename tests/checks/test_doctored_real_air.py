@@ -7,9 +7,9 @@ from checks.test_doctored_runs import SLOT, edit_summary, in_log, rewrite
 from faults.small_runs import CHAIN, check, line, play
 
 import fadenet
-from fadenet_broker.data.slots import DataSlots
-from fadenet_broker.radio.air import Air
-from fadenet_broker.radio.packets import PacketRadio
+from fadenet_broker.radio.bursts import BurstRadio
+from fadenet_broker.radio.control import ControlRadio
+from fadenet_broker.radio.medium import Medium
 from fadenet_protocol.layout import Timing
 
 # d is out of everyone's range.
@@ -133,7 +133,7 @@ def test_the_summarys_cost_of_signalling_must_follow_from_the_record(folder, key
 
 
 def _louder(carry):
-    return lambda *arguments: (carry(*arguments)[0] * 1.2, carry(*arguments)[1])
+    return lambda *given: (true := carry(*given))._replace(signal_w=true.signal_w * 1.2)
 
 
 def _kinder(decodes):
@@ -143,10 +143,10 @@ def _kinder(decodes):
 @pytest.mark.parametrize(
     ("name", "holder", "method", "spoil"),
     [
-        ("fades", Air, "carry", _louder),
-        ("control_fades", PacketRadio, "_decodes", _kinder),
+        ("fades", BurstRadio, "carry", _louder),
+        ("control_fades", ControlRadio, "_decodes", _kinder),
         ("air_time", Timing, "data_share", lambda _: lambda timing, frame: 0.9),
-        ("half_duplex", DataSlots, "_deaf_slots", lambda _: lambda *given: [0] * len(given[-1])),
+        ("half_duplex", Medium, "is_radiating", lambda true: lambda *given: true(*given) & False),
     ],
 )
 def test_the_checker_catches_wrong_physics(tmp_path, monkeypatch, name, holder, method, spoil):

@@ -48,9 +48,9 @@ def test_a_node_that_fails_leaves_doubt_and_a_ledger_that_balances(
 ):
     sound = getattr(Stack, phase)
 
-    def failing(stack, turn):
-        answers = sound(stack, turn)
-        if stack._view.id == "b" and turn.slot >= 200:
+    def failing(stack, prompt):
+        answers = sound(stack, prompt)
+        if stack._view.id == "b" and prompt.batch.slot >= 200:
             raise RuntimeError("broken")
         return answers
 

@@ -10,8 +10,9 @@ from fadenet import load_scenario
 from fadenet.scenario.network import Network
 from fadenet.scenario.planning import make_plan
 from fadenet_broker.conditions import Timeline
-from fadenet_broker.radio.air import Air, Emission
-from fadenet_broker.radio.tones import Broadcast, Moment, Tones
+from fadenet_broker.radio.bursts import Burst, BurstRadio
+from fadenet_broker.radio.fading import Fading
+from fadenet_broker.radio.tones import Moment, Probe, ToneRadio, ToneSignal, unaddressed
 
 SPOTS_M = [[0, 0], [50, 0], [130, 40], [170, 20], [60, 120], [40, 170], [-70, -60], [-110, -90]]
 LINKS = [(0, 1, 0.1), (2, 3, 0.05), (4, 5, 0.1), (6, 7, 0.02)]
@@ -23,20 +24,22 @@ def plan_of(spots_m=SPOTS_M, **tables):
     return make_plan(Network(load_scenario({"nodes": nodes, **tables})))
 
 
+def fading_of(plan):
+    return Fading(plan.channel, plan.seed, plan.ids, plan.slot_s)
+
+
 def air_of(spots_m=SPOTS_M, **tables):
     plan = plan_of(spots_m, **tables)
-    return Air(plan), Timeline(plan).at(0)
+    return BurstRadio(plan, fading_of(plan)), Timeline(plan).at(0)
 
 
 def tones_of(**tables):
     plan = plan_of(**tables)
-    return Tones(plan, Air(plan).fading), Timeline(plan).at(0)
+    return ToneRadio(plan, fading_of(plan)), Timeline(plan).at(0)
 
 
 def price_sums(tones, conditions, moment, broadcasts, listeners):
-    terms_w = tones.terms(conditions, moment, broadcasts, listeners)
-    heard = tones.receive(conditions, moment, broadcasts, listeners, terms_w)
-    return tones.measure(moment, heard, listeners)[1]
+    return tones.measure(conditions, moment, broadcasts, [Probe(at, at) for at in listeners])[1]
 
 
 def success_probability(gains, links, own, rate_nats):
@@ -48,7 +51,7 @@ def success_probability(gains, links, own, rate_nats):
 
 def fades(slots=40_000, sender=0, receiver=1, **channel):
     air, conditions = air_of(channel=channel)
-    signal_w, _ = air.carry(conditions, 0, [Emission(sender, receiver, 1.0, slots)])
+    signal_w, *_ = air.carry(conditions, 0, [Burst(sender, receiver, 1.0, range(slots))])
     return signal_w[0] / conditions.gains[sender, receiver]
 
 
@@ -57,7 +60,8 @@ def fades(slots=40_000, sender=0, receiver=1, **channel):
 def test_success_rates_match_the_closed_form_with_several_interferers(links, rate_nats):
     air, conditions = air_of()
     slots = 100_000
-    signal_w, interference_w = air.carry(conditions, 0, [Emission(*link, slots) for link in links])
+    bursts = [Burst(*link, range(slots)) for link in links]
+    signal_w, interference_w, *_ = air.carry(conditions, 0, bursts)
     measured = (signal_w >= math.expm1(rate_nats) * interference_w).mean(axis=1)
     for own, rate in enumerate(measured):
         expected = success_probability(conditions.gains, links, own, rate_nats)
@@ -73,7 +77,7 @@ def test_the_mean_of_the_price_sum_is_the_exact_marginal_harm():
     heard = []
     for slot in range(4_000):
         moment = Moment(slot, 1)
-        pilots = [Broadcast(sender, None, [power_w] * 8) for sender, _, power_w in LINKS]
+        pilots = [ToneSignal(by, unaddressed(by), [power_w] * 8) for by, _, power_w in LINKS]
         ends = [link[:2] for link in LINKS]
         interference_w = tones.exact_interference(conditions, moment, pilots, ends)
         broadcasts = []
@@ -82,7 +86,7 @@ def test_the_mean_of_the_price_sum_is_the_exact_marginal_harm():
         ):
             per_watt = math.expm1(rate_nats) / (gains[sender, receiver] * power_w)
             price = weight * rate_nats * np.exp(-per_watt * met_w) * per_watt
-            broadcasts.append(Broadcast(receiver, sender, kappa * price))
+            broadcasts.append(ToneSignal(receiver, sender, kappa * price))
         heard.append(price_sums(tones, conditions, moment, broadcasts, listeners))
     estimates = (np.concatenate(heard, axis=1) - NOISE_W) / kappa
 
@@ -106,6 +110,25 @@ def test_a_price_sum_has_the_noise_of_its_finite_symbols():
     tones, conditions = tones_of(signalling={"symbols": 17})
     sums_w = [price_sums(tones, conditions, Moment(slot, 1), [], [0]) for slot in range(1_000)]
     assert stats.kstest(np.ravel(sums_w) / NOISE_W, stats.gamma(16, scale=1 / 16).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("powers_w", [(0.1,), (0.1, 0.03), (0.002, 0.05, 0.1)])
+@pytest.mark.parametrize("sequences", [(0, -3, -4), (-2, -3, -4), (0, 0, 5)])
+def test_readings_have_the_mean_and_spread_that_single_symbols_would_give(powers_w, sequences):
+    tones, conditions = tones_of(channel={"fading": "none"})
+    signals = [ToneSignal(by, sequences[by - 1], [w] * 8) for by, w in enumerate(powers_w, 1)]
+    drawn = [tones.measure(conditions, Moment(at, 1), signals, [Probe(0, 0)]) for at in range(500)]
+    rng, shape = np.random.default_rng(1), (20_000, 16)
+    codes = {number: np.exp(2j * np.pi * rng.random(shape)) for number in sorted({0, *sequences})}
+    heard = rng.normal(0, (NOISE_W / 2) ** 0.5, (*shape, 2)) @ [1, 1j]
+    for by, sequence, (power_w, *_) in signals:
+        phases = np.exp(2j * np.pi * rng.random((shape[0], 1)))
+        heard += (power_w * conditions.gains[by, 0]) ** 0.5 * phases * codes[sequence]
+    own_w = np.abs((heard * codes[0].conj()).mean(axis=1)) ** 2
+    rest_w = ((np.abs(heard) ** 2).mean(axis=1) - own_w) * 16 / 15
+    for got_w, true_w in zip(np.concatenate(drawn, axis=1), (own_w, rest_w), strict=True):
+        assert got_w.mean() == pytest.approx(true_w.mean(), rel=0.06)
+        assert got_w.std() == pytest.approx(true_w.std(), rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -135,8 +158,9 @@ def test_fades_are_equal_both_ways_and_independent_between_slots_and_pairs():
 
 def test_a_fade_depends_on_the_slot_and_not_on_other_traffic():
     air, conditions = air_of()
-    alone, _ = air.carry(conditions, 0, [Emission(0, 1, 0.1, 20)])
-    among_others, _ = air.carry(conditions, 10, [Emission(4, 5, 0.1, 3), Emission(0, 1, 0.1, 10)])
+    alone, *_ = air.carry(conditions, 0, [Burst(0, 1, 0.1, range(20))])
+    bursts = [Burst(4, 5, 0.1, range(3)), Burst(0, 1, 0.1, range(10))]
+    among_others, *_ = air.carry(conditions, 10, bursts)
     assert np.array_equal(alone[0, 10:], among_others[1])
 
 

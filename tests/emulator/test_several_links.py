@@ -16,7 +16,7 @@ from fadenet.scenario.planning import make_plan
 from fadenet.theory import goodput_region
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.messages import Data
-from fadenet_protocol.phases import Batch, ProtocolError
+from fadenet_protocol.phases import Batch, ProtocolError, check_reply
 
 POLICIES = """
 import fadenet
@@ -185,7 +185,7 @@ def elastic(run):
     ("links", "most", "complaint"),
     [
         ([("a", 1.0), ("b", 1.0)], 1, "radio.max_links is 1"),
-        ([("a", 1.0), ("a", 1.0)], 2, "two transmissions to 'a'|for one receiver"),
+        ([("a", 1.0), ("a", 1.0)], 2, "two transmissions to 'a'"),
         ([("a", 6.0), ("b", 5.0)], 2, "11 W"),
     ],
 )
@@ -195,15 +195,16 @@ def test_node_and_broker_each_refuse_what_the_radio_cannot_do(
     run = listed(tmp_path, policies, [[*link, 0.2] for link in links], radio__max_links=most)
     assert "impossible choice" in run.summary["error"]
     assert any(part in run.summary["error"] for part in complaint.split("|"))
-    validator = ReplyValidator(make_plan(Network(run.scenario)))
-    validator.begin_frame(0, 8)
+    validator = ReplyValidator(make_plan(Network(run.scenario)), 0)
+    validator.begin_frame(0, 8, 0)
     packets = (((0, "s", "a", 0, 0, 1),),)
     bursts = tuple(
         Data(sender="s", receiver=to, power_w=power_w, rate_nats=0.2, packets=packets)
         for to, power_w in links
     )
     with pytest.raises(ProtocolError, match=complaint):
-        validator.check("s", Batch(phase="plan", slot=0, messages=bursts))
+        reply = Batch(phase="plan", slot=0, messages=bursts)
+        validator.check("s", check_reply(reply, reply))
 
 
 @pytest.mark.parametrize(

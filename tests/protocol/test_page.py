@@ -11,7 +11,7 @@ from protocol.page import BATCHES, EXAMPLES, PAGE
 from fadenet_protocol.codec import decode, encode
 from fadenet_protocol.connection import Connection
 from fadenet_protocol.messages import Message, Stop
-from fadenet_protocol.phases import PHASES, check_reply, check_turn
+from fadenet_protocol.phases import PHASES, check_prompt, check_reply
 
 MODELS = {model.model_fields["type"].default: model for model in get_args(get_args(Message)[0])}
 
@@ -19,7 +19,7 @@ MODELS = {model.model_fields["type"].default: model for model in get_args(get_ar
 @pytest.mark.parametrize(("speaker", "fields"), BATCHES)
 def test_each_example_decodes_and_is_legal_for_its_speaker(speaker, fields):
     batch = decode(msgpack.packb(fields))
-    {"broker": check_turn, "node": lambda reply: check_reply(reply, reply)}[speaker](batch)
+    {"broker": check_prompt, "node": lambda reply: check_reply(reply, reply)}[speaker](batch)
     assert decode(encode(batch)) == batch
     if speaker == "broker":
         assert msgpack.unpackb(encode(batch)) == fields

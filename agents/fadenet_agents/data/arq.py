@@ -74,8 +74,20 @@ class Arq:
         self._arrivals: list[Segment] = []
         self._counts = {"ack": 0, "nak": 0}
 
-    def send(self, slot: int, receiver: str, packets: Sequence[Packet]) -> None:
-        self._in_flight.append(Burst(slot, receiver, dict(enumerate(packets))))
+    def send(
+        self,
+        slot: int,
+        receiver: str,
+        packets: Sequence[Packet],
+        slots: Sequence[int] | None = None,
+    ) -> None:
+        """An answer names the frame and the positions, so a link's bursts are kept as one."""
+        by_position = dict(zip(slots or range(len(packets)), packets, strict=True))
+        for burst in self._in_flight:
+            if burst.receiver == receiver:
+                burst.packets |= by_position
+                return
+        self._in_flight.append(Burst(slot, receiver, by_position))
 
     def in_flight(self) -> list[Segment]:
         return contents(packet for burst in self._in_flight for packet in burst.packets.values())
@@ -90,6 +102,8 @@ class Arq:
 
     def settle(self, answers: Sequence[Ack | Nak]) -> None:
         """End the last frame's bursts with the answers that came."""
+        if not (self._in_flight or answers or self._arrivals):
+            return
         bursts, self._in_flight = self._in_flight, []
         for burst in bursts:
             for answer in answers:

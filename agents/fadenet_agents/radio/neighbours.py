@@ -1,45 +1,68 @@
 """Who a node can hear, and what they last said. Neighbours come and go, and reports expire."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from fadenet_agents.log import NodeLog
-from fadenet_agents.radio.gain_estimates import SILENT_FRAMES, GainEstimates
+from fadenet_agents.radio.gain_estimates import GainEstimates
 from fadenet_agents.view import NodeView
-from fadenet_protocol.messages import Air, Message
+from fadenet_protocol.messages import AirRules, Backlog, Decoded
 
 REPORT_LIFETIME_FRAMES = 8
+
+
+def is_fresh(node: NodeView, sent_slot: int) -> bool:
+    return node.slot - sent_slot < REPORT_LIFETIME_FRAMES * node.frame_slots
 
 
 class Neighbourhood:
     """Keeps `gains`, `gains_from` and `reports` of the view up to date."""
 
-    def __init__(self, view: NodeView, air: Air, log: NodeLog) -> None:
+    def __init__(self, view: NodeView, air: AirRules, log: NodeLog) -> None:
         self._view = view
         self._log = log
-        self._last_heard: set[str] = set()
+        self._last_heard: list[str] = []
+        self._next_expiry_slot = 0
         self._estimates = None
         if air.measured_gains and air.timing:
             frame_s = air.timing.slot_s * view.frame_slots
             self._estimates = GainEstimates(view.radio, view.fades, air.neighbour_snr_db, frame_s)
 
     def begin_frame(self, told: Mapping[str, tuple[float, float]] | None) -> None:
-        view = self._view
-        if self._estimates:
-            self._estimates.forget_before(view.slot - SILENT_FRAMES * view.frame_slots)
-            self._adopt(self._estimates.gains, self._estimates.gains)
+        if estimates := self._estimates:
+            estimates.end_frame()
+            if estimates.gains is not self._view.gains:
+                self._adopt(estimates.gains, estimates.gains)
         elif told is not None:
             gains_to, gains_from = ({name: it[way] for name, it in told.items()} for way in (0, 1))
             self._adopt(gains_to, gains_from)
 
-    def measure(self, messages: Iterable[Message]) -> None:
+    def measure(self, decoded: Decoded) -> None:
         """Take in what was measured on decoded packets. The gain back is taken to be the same."""
-        for message in messages:
-            if message.type == "decoded":
-                if self._log.shows_rounds:
-                    self._log.frames("decoded", packets=message.packets)
-                if self._estimates:
-                    self._estimates.add(message.packets, self._view.slot)
-                    self._adopt(self._estimates.gains, self._estimates.gains)
+        if self._log.shows_rounds:
+            self._log.frames("decoded", packets=decoded.packets)
+        if estimates := self._estimates:
+            estimates.add(decoded.packets)
+            if estimates.gains is not self._view.gains:
+                self._adopt(estimates.gains, estimates.gains)
+
+    def hear(self, reports: Sequence[Backlog]) -> None:
+        """Take in this frame's reports. One that was overtaken on its way is ignored."""
+        view = self._view
+        kept, gains, slot = view.reports, view.gains, view.slot
+        heard = set()
+        for report in reports:
+            heard.add(sender := report.sender)
+            if sender not in gains:
+                continue
+            if report.slot == slot:
+                kept[sender] = report
+            elif sender not in kept or kept[sender].slot < report.slot:
+                kept[sender], self._next_expiry_slot = report, slot
+        if slot >= self._next_expiry_slot:
+            self._expire_reports()
+        if (senders := sorted(heard)) != self._last_heard:
+            self._log.frames("heard", senders=senders)
+            self._last_heard = senders
 
     def _adopt(self, gains_to: Mapping[str, float], gains_from: Mapping[str, float]) -> None:
         view = self._view
@@ -52,35 +75,22 @@ class Neighbourhood:
             view.reports = {name: kept for name, kept in view.reports.items() if name in gains_to}
         view.gains, view.gains_from = gains_to, gains_from
 
-    def is_fresh(self, sent_slot: int) -> bool:
+    def _expire_reports(self) -> None:
         view = self._view
-        return view.slot - sent_slot < REPORT_LIFETIME_FRAMES * view.frame_slots
+        lifetime_slots = REPORT_LIFETIME_FRAMES * view.frame_slots
+        oldest, too_old = view.slot, view.slot - lifetime_slots
+        for name, report in list(view.reports.items()):
+            if report.slot > too_old:
+                oldest = min(oldest, report.slot)
+            elif not self._is_seldom_heard(name):
+                del view.reports[name]
+        self._next_expiry_slot = oldest + lifetime_slots
 
     def _is_seldom_heard(self, name: str) -> bool:
-        """Below 0 dB most reports are lost on the air, so one lasts as long as its sender does."""
-        radio = self._view.radio
-        is_weak = self._view.gains_from[name] * radio.max_power_w < radio.noise_w
+        """Below 0 dB, or within 3 dB of the slowest mode's threshold, many reports are lost on
+        the air, so one lasts as long as its sender does."""
+        view, radio = self._view, self._view.radio
+        has_modes = view.timing and view.timing.mode_bits_per_symbol
+        weak_snr = 2.0 * radio.sinr_needed[0] if has_modes else 1.0
+        is_weak = view.gains_from[name] * radio.max_power_w < weak_snr * radio.noise_w
         return is_weak and self._estimates is not None
-
-    def hear(self, messages: Iterable[Message]) -> None:
-        """Take in this frame's reports. One that was overtaken on its way is ignored."""
-        view = self._view
-        heard = set()
-        current = 0
-        for message in messages:
-            if message.type == "backlog":
-                heard.add(sender := message.sender)
-                known = view.reports.get(sender)
-                if sender in view.gains and (known is None or known.slot < message.slot):
-                    view.reports[sender] = message
-                    current += message.slot == view.slot
-        if current < len(view.reports):
-            reports = view.reports.items()
-            view.reports = {
-                name: kept
-                for name, kept in reports
-                if self.is_fresh(kept.slot) or self._is_seldom_heard(name)
-            }
-        if heard != self._last_heard:
-            self._log.frames("heard", senders=sorted(heard))
-            self._last_heard = heard

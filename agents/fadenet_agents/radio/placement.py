@@ -1,6 +1,7 @@
 """Puts a node's control messages in the mini-slots that its policy chooses."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from fadenet_agents.policy import MessageKind, Policy
 from fadenet_agents.view import NodeView, Placed
@@ -18,11 +19,11 @@ _KINDS: dict[str, MessageKind] = {
 
 
 def place(node: NodeView, policy: Policy, said: Sequence[Message | Placed]) -> list[Message]:
-    """The messages of a turn, with a `place` before each change of mini-slots."""
+    """The messages of a reply, with a `place` before each change of mini-slots."""
     messages: list[Message] = []
     current: tuple[int, ...] | None = None
     for item in said:
-        message, wanted = item if isinstance(item, Placed) else (item, None)
+        message, wanted = item if isinstance(item, tuple) else (item, None)
         if node.layout and (kind := _KINDS.get(message.type)):
             wanted = policy.place(node, kind) if wanted is None else wanted
             mini_slots = None if wanted is None else tuple(map(int, wanted))
@@ -31,6 +32,11 @@ def place(node: NodeView, policy: Policy, said: Sequence[Message | Placed]) -> l
                     messages.append(message.model_copy(update={"ask": ()}))
                 continue
             if mini_slots != current:
-                messages.append(Place(mini_slots=(current := mini_slots)))
+                messages.append(_place(current := mini_slots))
         messages.append(message)
     return messages
+
+
+@lru_cache(maxsize=1_024)
+def _place(mini_slots: tuple[int, ...] | None) -> Place:
+    return Place(mini_slots=mini_slots)

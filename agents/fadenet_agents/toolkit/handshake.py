@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable
 from typing import NamedTuple, TypeVar
 
 from fadenet_agents.policy import Negotiation
-from fadenet_agents.scheduler import mean
+from fadenet_agents.radio.readings import mean
 from fadenet_agents.toolkit.conflicts import ConflictGraph
 from fadenet_agents.toolkit.rates import Candidate, best_rate, candidates, snr_to
 from fadenet_agents.view import Heard, NodeView, Round, Sense, Tone, Transmission

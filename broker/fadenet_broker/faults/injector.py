@@ -10,7 +10,16 @@ from typing import Any, NamedTuple, TypeVar, cast
 from fadenet_broker.draws import derive_key
 from fadenet_broker.faults.settings import Lie, MessageFault
 from fadenet_broker.plan import RunPlan
-from fadenet_protocol.messages import LARGEST, Ack, Backlog, Control, Interference, Nak, Pilot
+from fadenet_protocol.messages import (
+    LARGEST,
+    Ack,
+    Backlog,
+    Control,
+    Interference,
+    Nak,
+    Pilot,
+    ReadOnlyDict,
+)
 
 CORRUPTION_SPREAD_DB = 10.0
 """A corrupt value is the true one times a log-normal factor with this standard deviation."""
@@ -131,7 +140,7 @@ def _times(value: Any, factor: float) -> Any:
     if isinstance(value, bytes):
         return bytes(round(min(byte * factor, 255.0)) for byte in value)
     if isinstance(value, dict):
-        return {key: _times(item, factor) for key, item in value.items()}
+        return ReadOnlyDict({key: _times(item, factor) for key, item in value.items()})
     if isinstance(value, tuple):
         return tuple(_times(item, factor) for item in value)
     return value

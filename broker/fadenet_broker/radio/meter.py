@@ -22,7 +22,7 @@ def displayed(power_w: Floats) -> Floats:
 
 def packet_readings(
     words: Keys, signal_w: Floats, interference_w: Floats, symbols: float | Floats
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """The signal, and the interference plus noise, as measured on the symbols of decoded packets.
 
     Over n known symbols their relative variances are 2 / (n SINR) and 1 / n. A packet has dozens
@@ -31,5 +31,4 @@ def packet_readings(
     errors = _QUANTILES[draws.mix(words).view(np.uint16).reshape(-1, 4)[:, :2].T >> 4]
     errors[0] *= np.sqrt(np.minimum(2.0 * interference_w / (symbols * signal_w), 1.0))
     errors[1] *= np.maximum(symbols, 1.0) ** -0.5
-    readings = displayed(np.exp(errors) * (signal_w, interference_w))
-    return readings[0], readings[1]
+    return displayed(np.exp(errors) * (signal_w, interference_w))

@@ -1,33 +1,27 @@
-"""Tones: analog signals that add up on the air, symbol by symbol, and what a listener measures.
+"""Tones: analog signals that add up on the air, and what a listener measures of them.
 
-Each node owns two pseudo-random sequences: one that others send to address it, and one that it
-sends to nobody in particular. A listener can project one sequence out of what it hears.
+Each node owns two pseudo-random sequences of unit modulus: one that others send to address it,
+and one that it sends to nobody in particular. A listener can project one sequence out of the K
+symbols that it hears. Readings are drawn from the distribution that those symbols would give.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fadenet_broker import draws
 from fadenet_broker.conditions import Conditions
-from fadenet_broker.draws import Floats, Keys
+from fadenet_broker.draws import Floats
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.fading import Fading
+from fadenet_broker.radio.medium import Emissions, Medium, Numbers
 from fadenet_broker.radio.meter import displayed
-from fadenet_protocol.limits import MAX_FADES, MAX_ROUNDS, MAX_SYMBOLS
+from fadenet_protocol.limits import MAX_FADES, MAX_ROUNDS
 
 INAUDIBLE_SNR = 1e-9
 """In a tone, a pair that is this far below the noise even at full power counts as unheard."""
-
-FEW_NODES = 10
-"""Up to here it is quicker to draw a round for all nodes at once than for those in use."""
-
-Symbols = NDArray[np.complex128]
-
-_PHASORS = np.exp(2j * np.pi * np.arange(256) / 256)
-_SYMBOLS_PER_WORD = 8
 
 
 class Moment(NamedTuple):
@@ -41,176 +35,137 @@ class Moment(NamedTuple):
         return (self.slot * (MAX_ROUNDS + 1) + self.round) * MAX_FADES
 
 
-class Broadcast(NamedTuple):
+class ToneSignal(NamedTuple):
     """A sequence that `origin` sends, with its power in each sub-band."""
 
     origin: int
-    addressee: int | None
+    sequence: int
+    """The number of the node that it addresses, or `unaddressed(origin)`."""
     power_w: Sequence[float]
 
 
-class Tones:
+class Probe(NamedTuple):
+    listener: int
+    sequence: int
+    """The one that it tells from the rest."""
+
+
+def unaddressed(node: int) -> int:
+    """The number of the sequence that a node sends to nobody."""
+    return ~node
+
+
+class ToneRadio:
     def __init__(self, plan: RunPlan, fading: Fading) -> None:
         self._plan = plan
         self._fading = fading
         self._noise_w = plan.radio.noise_w
         self.inaudible_gain = INAUDIBLE_SNR * plan.radio.noise_w / float(plan.max_powers_w.max())
-        self._fades = plan.signalling.fades
+        self._bands = plan.signalling.fades
         self._symbols = plan.signalling.symbols
-        self._nodes = len(plan.ids)
-        purposes = "price symbols", "unaddressed symbols"
-        self._keys = np.concatenate([draws.node_keys(plan.seed, p, plan.ids) for p in purposes])
-        self._is_small = self._nodes <= FEW_NODES
-        self._all_fades: tuple[Moment, Conditions, Floats] | None = None
-        self._all_sequences: tuple[Moment, Symbols] | None = None
-        self._noise_sources: dict[int, np.random.Generator] = {}
-
-    def unaddressed(self, node: int) -> int:
-        """The number of the sequence that a node sends to nobody. Its own has the node's number."""
-        return self._nodes + node
+        self._silence = ToneSignal(0, len(plan.ids), (0.0,) * self._bands)
+        """Stands for a wanted sequence that nobody sends."""
+        self._phase_keys = draws.node_keys(plan.seed, "phases", plan.ids)
+        self._noise_sources: dict[int, Callable[..., object]] = {}
 
     def exact_interference(
         self,
         conditions: Conditions,
         moment: Moment,
-        broadcasts: Sequence[Broadcast],
+        signals: Sequence[ToneSignal],
         links: Sequence[tuple[int, int]],
     ) -> Floats:
         """For each (sender, receiver), noise plus all that is on the air but what the sender
-        radiates, as a perfect meter reads it. Shape (links, fades)."""
+        radiates, as a perfect meter reads it. Shape (links, sub-bands)."""
         radiated_w: dict[int, Floats] = {}
-        for origin, _, power_w in broadcasts:
+        for origin, _, power_w in signals:
             radiated_w[origin] = radiated_w.get(origin, 0.0) + np.array(power_w)
-        jamming_w = conditions.jamming_w
-        if not radiated_w and not jamming_w:
-            return np.full((len(links), self._fades), self._noise_w)
-        receivers = dict.fromkeys([receiver for _, receiver in links])
-        column_of = {receiver: column for column, receiver in enumerate(receivers)}
-        row_of = {sender: row for row, sender in enumerate(radiated_w)}
-        # The last row radiates nothing, and stands for the askers that have no pilot.
-        arriving_w = self._gains(conditions, moment, [*radiated_w, *jamming_w, 0], list(column_of))
-        flat_w = [np.full(self._fades, power_w) for power_w in (*jamming_w.values(), 0.0)]
-        arriving_w *= np.array([*radiated_w.values(), *flat_w])[:, None, :]
-        rows = [row_of.get(sender, -1) for sender, _ in links]
-        columns = [column_of[receiver] for _, receiver in links]
-        others_w = arriving_w.sum(axis=0)[columns] - arriving_w[rows, columns]
-        return displayed(others_w + self._noise_w)
-
-    def terms(
-        self,
-        conditions: Conditions,
-        moment: Moment,
-        broadcasts: Sequence[Broadcast],
-        listeners: Sequence[int],
-    ) -> Floats:
-        """The power of each broadcast at each listener. Shape (broadcasts, listeners, fades)."""
-        if not broadcasts:
-            return np.zeros((0, len(listeners), self._fades))
-        terms_w = self._gains(conditions, moment, [one.origin for one in broadcasts], listeners)
-        terms_w *= np.array([one.power_w for one in broadcasts])[:, None, :]
-        return terms_w
-
-    def receive(
-        self,
-        conditions: Conditions,
-        moment: Moment,
-        broadcasts: Sequence[Broadcast],
-        listeners: Sequence[int],
-        terms_w: Floats,
-    ) -> Symbols:
-        """The symbols at each listener, noise included. Shape (fades, listeners, symbols)."""
-        heard = self._noise(conditions, moment, listeners)
-        if broadcasts:
-            numbers = [self.unaddressed(by) if to is None else to for by, to, _ in broadcasts]
-            amplitudes: Floats | Symbols = np.sqrt(terms_w)
-            # The phase of H drops out of a sum of different sequences, but not of equal ones.
-            if len(set(numbers)) < len(numbers):
-                amplitudes = amplitudes * self._phases(moment, broadcasts, listeners, numbers)
-            heard += amplitudes.T @ self._sequences(moment, numbers)
-        return heard
+        row_of = {origin: row for row, origin in enumerate(radiated_w)}
+        emissions = _emissions([*radiated_w, 0], [*radiated_w.values(), self._silence.power_w])
+        medium, listeners = self._medium(conditions, moment), np.array([to for _, to in links])
+        wanted = np.array([row_of.get(sender, -1) for sender, _ in links])
+        arriving_w = medium.arriving_w(emissions, listeners)
+        return displayed(medium.separate(arriving_w, wanted, listeners)[1])
 
     def measure(
-        self, moment: Moment, heard: Symbols, sequences: Sequence[int | None]
-    ) -> tuple[Floats, Floats]:
-        """The mean power along each listener's chosen sequence, and that of all the rest.
-
-        Both have shape (listeners, fades). The first holds 1 / symbols of the rest as well.
-        """
-        energy = np.vecdot(heard, heard).real
-        projects = np.array([number is not None for number in sequences])
-        known = self._sequences(moment, [number or 0 for number in sequences])
-        own_energy = np.abs(np.vecdot(known, heard)) ** 2 * (projects / self._symbols)
-        rest_w = (energy - own_energy) / (self._symbols - projects)
-        readings = displayed(np.array([own_energy / self._symbols, rest_w]))
-        return readings[0].T, readings[1].T
-
-    def _gains(
-        self, conditions: Conditions, moment: Moment, origins: Sequence[int], ends: Sequence[int]
-    ) -> Floats:
-        if not self._is_small:
-            return self._draw_gains(conditions, moment, origins, ends)
-        if self._all_fades is None or self._all_fades[:2] != (moment, conditions):
-            nodes = range(self._nodes)
-            self._all_fades = moment, conditions, self._draw_gains(conditions, moment, nodes, nodes)
-        return self._all_fades[2].take(origins, 0).take(ends, 1)
-
-    def _draw_gains(
-        self, conditions: Conditions, moment: Moment, origins: Sequence[int], ends: Sequence[int]
-    ) -> Floats:
-        pairs = np.array(origins)[:, None], np.array(ends)
-        gains = conditions.gains[pairs]
-        gains[gains <= self.inaudible_gain] = 0.0
-        faded = self._fading.over_bands(
-            "sounding", pairs, moment.slot, moment.first_fade, self._fades
-        )
-        faded *= gains[..., None]
-        return faded
-
-    def _phases(
         self,
+        conditions: Conditions,
         moment: Moment,
-        broadcasts: Sequence[Broadcast],
-        listeners: Sequence[int],
-        numbers: Sequence[int],
-    ) -> Symbols:
-        """Random for each broadcast that repeats an earlier one's sequence, and else 1."""
-        phases = np.ones((len(broadcasts), len(listeners), self._fades), np.complex128)
-        first_row = {number: row for row, number in reversed(list(enumerate(numbers)))}
-        rows = [row for row, number in enumerate(numbers) if first_row[number] != row]
-        origins = [self.unaddressed(broadcasts[row].origin) for row in rows]
-        keys: Keys = draws.mix(self._keys[origins][:, None] + self._keys[list(listeners)])
-        phases[rows] = _PHASORS[draws.sequence(keys, moment.first_fade, self._fades) & 255]
-        return phases
+        signals: Sequence[ToneSignal],
+        probes: Sequence[Probe],
+        strike: Callable[[Floats], None] | None = None,
+    ) -> Floats:
+        """The mean power along each probe's sequence, which holds 1 / K of the rest as well, and
+        that of the rest. Shape (2, probes, sub-bands). `strike` may alter the single terms."""
+        origins, sequences, powers_w = zip(*signals, self._silence, strict=True)
+        medium, listeners = self._medium(conditions, moment), np.array([it[0] for it in probes])
+        arriving_w = medium.arriving_w(_emissions(origins, powers_w), listeners)
+        if strike:
+            strike(arriving_w)
+        row_of = {sequence: row for row, sequence in enumerate(sequences)}
+        if len(row_of) < len(sequences):
+            rows = [row_of[sequence] for sequence in sequences]
+            self._merge(arriving_w, rows, np.array(origins), listeners, moment)
+        wanted = np.array([row_of.get(it[1], -1) for it in probes])
+        own_w, rest_w = medium.separate(arriving_w, wanted, listeners)
+        return displayed(self._readings(probes, own_w, rest_w, arriving_w))
 
-    def _sequences(self, moment: Moment, numbers: Sequence[int]) -> Symbols:
-        if not self._is_small:
-            return self._draw_sequences(moment, numbers)
-        if self._all_sequences is None or self._all_sequences[0] != moment:
-            self._all_sequences = moment, self._draw_sequences(moment, range(len(self._keys)))
-        return self._all_sequences[1].take(numbers, 1)
+    def _medium(self, conditions: Conditions, moment: Moment) -> Medium:
+        fades = partial(
+            self._fading.over_bands,
+            "sounding",
+            slot=moment.slot,
+            first_draw=moment.first_fade,
+            bands=self._bands,
+        )
+        return Medium(conditions, self._noise_w, fades, self.inaudible_gain)
 
-    def _draw_sequences(self, moment: Moment, numbers: Sequence[int]) -> Symbols:
-        words = -(-self._symbols // _SYMBOLS_PER_WORD)
-        first = moment.first_fade * (MAX_SYMBOLS // _SYMBOLS_PER_WORD)
-        drawn = draws.sequence(self._keys[list(numbers)], first, self._fades * words)
-        phases = drawn.view(np.uint8).reshape(len(numbers), self._fades, -1)
-        sequences: Symbols = _PHASORS[phases[..., : self._symbols].swapaxes(0, 1)]
-        return sequences
+    def _merge(
+        self,
+        arriving_w: Floats,
+        rows: Sequence[int],
+        origins: Numbers,
+        listeners: Numbers,
+        moment: Moment,
+    ) -> None:
+        """Equal sequences add up as amplitudes, each in the phase of its own channel. Each sum
+        goes in the last of its rows, which is the one that `rows` names."""
+        earlier = [row for row, last in enumerate(rows) if row != last]
+        keys = draws.mix(self._phase_keys[origins[earlier], None]) + self._phase_keys[listeners]
+        turns = draws.uniform(draws.sequence(keys, moment.first_fade, self._bands))
+        for row, cosine in zip(earlier, np.cos(2.0 * np.pi * turns), strict=True):
+            one_w, sum_w = arriving_w[row], arriving_w[rows[row]]
+            np.abs(sum_w + one_w + 2.0 * cosine * np.sqrt(sum_w * one_w), out=sum_w)
+            one_w[:] = 0.0
 
-    def _noise(self, conditions: Conditions, moment: Moment, listeners: Sequence[int]) -> Symbols:
-        parts = np.empty((len(listeners), self._fades, 2 * self._symbols))
-        for row, listener in enumerate(listeners):
-            self._noise_source(listener).standard_normal(out=parts[row])
-        if jamming_w := conditions.jamming_w:
-            faded = self._gains(conditions, moment, list(jamming_w), listeners)
-            jammed_w = np.tensordot(list(jamming_w.values()), faded, axes=1)
-            parts *= np.sqrt((self._noise_w + jammed_w) / 2.0)[..., None]
-        else:
-            parts *= (self._noise_w / 2.0) ** 0.5
-        return parts.view(np.complex128).swapaxes(0, 1)
+    def _readings(
+        self, probes: Sequence[Probe], own_w: Floats, rest_w: Floats, others_w: Floats
+    ) -> Floats:
+        """The projection gains a circular Gaussian error from the rest R. The energy beside it
+        has the variance (R² − Σ P²) / (K − 1) + Σ P² / (K (K − 1)), since a signal of constant
+        modulus P varies only where it meets another. It is drawn from a gamma law, after Wilson
+        and Hilferty."""
+        normals = np.empty((len(probes), 3, self._bands))
+        for row, probe in enumerate(probes):
+            (self._noise_sources.get(probe[0]) or self._noise_source(probe[0]))(out=normals[row])
+        symbols = self._symbols
+        readings = np.empty((2, *own_w.shape))
+        errors = normals[:, :2] * np.sqrt(rest_w * (0.5 / symbols))[:, None]
+        errors[:, 0] += np.sqrt(own_w)
+        np.add.reduce(errors * errors, axis=1, out=readings[0])
+        others_w /= rest_w
+        steady = np.add.reduce(others_w * others_w)
+        ninth = 1.0 / (9.0 * (symbols - 1)) - steady * (1.0 / (9.0 * symbols))
+        root = 1.0 - ninth + np.sqrt(ninth) * normals[:, 2]
+        np.multiply(rest_w, root * root * root, out=readings[1])
+        return readings
 
-    def _noise_source(self, listener: int) -> np.random.Generator:
-        if listener not in self._noise_sources:
-            key = draws.derive_key(self._plan.seed, "receiver noise", self._plan.ids[listener])
-            self._noise_sources[listener] = np.random.Generator(np.random.PCG64(key))
+    def _noise_source(self, listener: int) -> Callable[..., object]:
+        """Each listener has its own, so that its readings depend on no far-off node."""
+        key = draws.derive_key(self._plan.seed, "receiver noise", self._plan.ids[listener])
+        self._noise_sources[listener] = np.random.Generator(np.random.PCG64(key)).standard_normal
         return self._noise_sources[listener]
+
+
+def _emissions(origins: Sequence[int], powers_w: Sequence[Sequence[float] | Floats]) -> Emissions:
+    return Emissions(np.array(origins)[:, None], np.array(powers_w)[:, None])

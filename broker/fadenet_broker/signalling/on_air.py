@@ -1,8 +1,9 @@
 """Signalling on the air: a node learns only what was in the packets that it decoded."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,150 +11,166 @@ from fadenet_broker import draws
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.plan import RunPlan
-from fadenet_broker.radio.fading import Fading
-from fadenet_broker.radio.packets import ANSWER_TURN, DECODED, FATES, Packet, PacketRadio, Turn
-from fadenet_broker.signalling.channel import ControlTotals, Requests
-from fadenet_broker.signalling.encoding import (
-    PACKET_BITS,
-    Answer,
-    Item,
-    Request,
-    as_received,
-    bits_of,
+from fadenet_broker.radio.control import (
+    ANSWER_TURN,
+    DECODED,
+    FATES,
+    ControlPacket,
+    ControlRadio,
+    Hearings,
+    Turn,
 )
-from fadenet_broker.signalling.outbox import Outbox
+from fadenet_broker.radio.fading import Fading
+from fadenet_broker.radio.tones import ToneRadio
+from fadenet_broker.signalling.channel import ControlTotals
+from fadenet_broker.signalling.encoding import PACKET_BITS, Answer, Item, Request, encoded
+from fadenet_broker.signalling.outbox import Outbox, add_to, due_items
+from fadenet_broker.signalling.paper.requests import DecodedRequests
+from fadenet_broker.signalling.paper.rounds import PaperRounds
 from fadenet_broker.signalling.post import Post
+from fadenet_broker.signalling.tones import AirTones, Tones
 from fadenet_protocol.base import unchecked
 from fadenet_protocol.layout import ControlTurn, FrameLayout
-from fadenet_protocol.messages import Ack, Backlog, Decoded, Listen, Message, Nak, Pilot
+from fadenet_protocol.limits import MAX_ANSWER_AGE_FRAMES
+from fadenet_protocol.messages import Ack, Decoded, Message, Nak
+from fadenet_protocol.phases import ByType
 
 _SAID = frozenset({"backlog", "note", "pilot", "interference", "listen", "ack", "nak"})
 STATED_POWER_BITS = 16
 
 
+class _Filled(NamedTuple):
+    packet: ControlPacket
+    items: list[Item]
+    """As they arrive."""
+
+
 class AirChannel:
+    skips_idle_rounds = False
+    answer_frames = MAX_ANSWER_AGE_FRAMES
+    tells_of_lost_data = False
+
     def __init__(self, plan: RunPlan, post: Post, injector: FaultInjector, fading: Fading) -> None:
         self._plan = plan
         self._post = post
-        self._injector = injector
-        self._radio = PacketRadio(plan, fading)
-        self._index = {node: number for number, node in enumerate(plan.ids)}
+        self._radio = ControlRadio(plan, fading)
+        self._requests = DecodedRequests(injector)
+        self._names = np.array(plan.ids, dtype=object)
+        self._powers_w: list[float] = plan.max_powers_w.tolist()
         self._draw_keys = draws.node_keys(plan.seed, "mini-slots", plan.ids)
-        self._outboxes: dict[str, Outbox] = {}
-        self._measured: dict[str, list[tuple[str, float, float, float]]] = {
-            node: [] for node in plan.ids
-        }
-        self._askers: dict[int, dict[str, list[str]]] = {}
-        self._pilots: dict[str, dict[str, Pilot]] = {}
-        """By sender and then by receiver, the last description that was decoded in this frame."""
+        self._outboxes: defaultdict[str, Outbox] = defaultdict(dict)
+        self._measured: defaultdict[str, list[tuple[str, float, float, float]]] = defaultdict(list)
         self._records: list[dict[str, Any]] = []
         self._slot = self._slots = 0
         self._listening = np.zeros(len(plan.ids), np.bool_)
         self._conditions: Conditions
         self.layout: FrameLayout
+        self.tones: Tones = AirTones(plan, ToneRadio(plan, fading), injector)
+        self.paper = PaperRounds(plan, self.tones, self._requests)
         self.totals = ControlTotals()
 
     def begin_frame(
         self, slot: int, slots: int, conditions: Conditions, awake: Sequence[str]
     ) -> None:
         self._slot, self._slots, self._conditions = slot, slots, conditions
-        self.layout = self._plan.frame_layout(slot)
-        self._askers, self._pilots, self._records = {}, {}, []
+        self.layout, self._records = self._plan.frame_layout(slot), []
         self._listening[:] = False
-        self._listening[[self._index[node] for node in awake]] = True
-        for node in self._measured.keys() - set(awake):
-            self._measured[node].clear()
+        self._listening[list(map(self._plan.index.__getitem__, awake))] = True
+        for node in self._measured.keys() - awake:
+            del self._measured[node]
+        self.tones.begin_frame(slot, conditions)
+        self.paper.begin_frame(conditions, awake)
 
-    def say(self, node: str, messages: Sequence[Message], slot: int) -> None:
-        if any(message.type in _SAID for message in messages):
-            if node not in self._outboxes:
-                self._outboxes[node] = Outbox(node, self._plan.frame_slots)
-            self._outboxes[node].add(messages)
+    def say(self, node: str, said: ByType, slot: int) -> None:
+        if not _SAID.isdisjoint(vars(said)):
+            add_to(self._outboxes[node], node, said.batch.messages, self._plan.frame_slots)
 
     def play_turn(self, number: int, turn: ControlTurn) -> None:
         if not self._outboxes:
             return
         clock_slot = self._slot + self._slots * (number == ANSWER_TURN)
         when = Turn(self._slot, number, clock_slot, turn.mini_slot_symbols)
-        packets, contents = self._packets(when, turn.mini_slots)
-        if not packets:
+        if not (filled := self._fill_packets(when, turn.mini_slots)):
             return
-        ids, measured = self._plan.ids, self._measured
-        attempts = self._radio.carry(self._conditions, when, packets, self._listening)
-        fates: list[list[list[str]]] = [[[], [], [], []] for _ in packets]
-        loads = [(ids[sender], bits / when.symbols) for _, sender, bits in packets]
-        columns = (column.tolist() for column in attempts)
-        for packet, listener, fate, power_w, interference_w in zip(*columns, strict=True):
-            fates[packet][fate].append(node := ids[listener])
-            if fate == DECODED:
-                sender, load = loads[packet]
-                measured[node].append((sender, power_w, interference_w, load))
-        sent_w = math.fsum([self._plan.max_powers_w.item(packet.sender) for packet in packets])
+        packets = [packet for packet, _ in filled]
+        hearings = self._radio.carry(self._conditions, when, packets, self._listening)
+        sent_w = math.fsum([self._powers_w[packet.sender] for packet in packets])
         self.totals.energy_j += sent_w * when.symbols / self._plan.timing.bandwidth_hz
-        decoders: dict[int, tuple[Item, dict[str, None]]] = {}
-        for packet, items, by_fate in zip(packets, contents, fates, strict=True):
-            self._account(number, packet, items, by_fate)
-            for item in items:  # A repeated item is delivered once.
-                decoders.setdefault(id(item), (item, {}))[1].update(dict.fromkeys(by_fate[DECODED]))
+        decoders: dict[int, tuple[Item, list[str]]] = {}
+        for (packet, items), by_fate in zip(filled, self._hear(packets, hearings), strict=True):
+            self._account(when, packet, items, by_fate)
+            for item in items:
+                nodes = by_fate[DECODED]
+                if id(item) in decoders:  # A repeated item is delivered once.
+                    nodes = list(dict.fromkeys(decoders[id(item)][1] + nodes))
+                decoders[id(item)] = item, nodes
         for item, nodes in decoders.values():
-            self._deliver(item, nodes, clock_slot)
-
-    def requests(
-        self, round: int, listens: Mapping[str, Listen], pilots: Mapping[str, Pilot]
-    ) -> Requests:
-        by_receiver: dict[str, list[Pilot]] = {}
-        for described in self._pilots.values():
-            for receiver, pilot in described.items():
-                by_receiver.setdefault(receiver, []).append(pilot)
-        for described_pilots in by_receiver.values():
-            # The order in which senders first spoke would tell of packets that were lost.
-            described_pilots.sort(key=lambda pilot: pilot.sender)
-        return Requests(self._askers.pop(round, {}), by_receiver)
+            if nodes:
+                self._deliver(item, nodes, clock_slot)
 
     def measurements(self, node: str) -> list[Message]:
-        measured, self._measured[node] = self._measured[node], []
-        return [unchecked(Decoded, type="decoded", packets=tuple(measured))] if measured else []
+        if node not in self._measured:
+            return []
+        return [unchecked(Decoded, type="decoded", packets=tuple(self._measured.pop(node)))]
+
+    def inbox(self, node: str, *boxes: str) -> list[Message]:
+        return self.measurements(node) + self._post.collect(node, *boxes, "feedback")
 
     def record(self) -> dict[str, Any]:
-        return {"data_share": self._plan.data_share(self._slot), "packets": self._records}
+        share = self._plan.data_share(self._slot)
+        return {"data_share": share, "packets": self._records, **self.tones.record()}
 
-    def _packets(self, when: Turn, mini_slots: int) -> tuple[list[Packet], list[list[Item]]]:
-        """Empty the outboxes. Gives the packets by mini-slot and sender, and what each holds."""
-        outboxes, self._outboxes = self._outboxes, {}
-        senders = [self._index[node] for node in outboxes]
+    def _fill_packets(self, when: Turn, mini_slots: int) -> list[_Filled]:
+        """Empty the outboxes. Gives the packets by mini-slot and sender."""
+        plan, index = self._plan, self._plan.index
+        outboxes, self._outboxes = self._outboxes, defaultdict(dict)
+        senders = [index[node] for node in outboxes]
         words = [0] * len(senders)
         if mini_slots > 1:
             words = draws.sequence(self._draw_keys[senders], when.serial, 1)[:, 0].tolist()
         next_round = None if when.number == ANSWER_TURN else when.number // 2 + 1
-        frame_slots, index = self._plan.frame_slots, self._index
-        filled = []
-        for sender, outbox, word in zip(senders, outboxes.values(), words, strict=True):
-            for mini_slot, items in outbox.packets(mini_slots, word, next_round).items():
-                bits = PACKET_BITS + sum([bits_of(item, index, frame_slots) for item in items])
-                bits += STATED_POWER_BITS * (self._plan.ids[sender] in self._plan.own_radios)
-                filled.append((Packet(mini_slot, sender, bits), items))
-        filled.sort(key=lambda entry: entry[0])
-        return [packet for packet, _ in filled], [items for _, items in filled]
+        contents: dict[tuple[int, int], tuple[int, list[Item]]] = {}
+        for (node, outbox), sender, word in zip(outboxes.items(), senders, words, strict=True):
+            header_bits = PACKET_BITS + STATED_POWER_BITS * (node in plan.own_radios)
+            for item, place in due_items(outbox, next_round):
+                if plan.faults and not isinstance(item, tuple) and item.type == "backlog":
+                    item = self._post.as_told(item)
+                bits, arriving = encoded(item, index, plan.frame_slots)
+                for mini_slot in {number % mini_slots for number in place or (word,)}:
+                    so_far, items = contents.get((mini_slot, sender)) or (header_bits, [])
+                    contents[mini_slot, sender] = so_far + bits, [*items, arriving]
+        return [
+            _Filled(ControlPacket(mini_slot, sender, bits), items)
+            for (mini_slot, sender), (bits, items) in sorted(contents.items())
+        ]
 
-    def _deliver(self, item: Item, decoders: Mapping[str, None], slot: int) -> None:
-        if not decoders:
-            return
-        if isinstance(item, Request):
-            for asked in dict.fromkeys(item.asked):
-                if asked in decoders:
-                    askers = self._askers.setdefault(item.round, {})
-                    askers.setdefault(asked, []).append(item.sender)
-        elif isinstance(item, Answer):
-            for message in self._feedback(item) if item.receiver in decoders else ():
-                self._post.deliver(message, [item.receiver], slot)
-        elif isinstance(item, Pilot):
-            self._describe(as_received(item), decoders)
-        elif isinstance(item, Backlog):
-            self._post.deliver(as_received(self._post.as_told(item)), decoders, slot)
-        elif item.receiver is None:
-            self._post.deliver(as_received(item), decoders, slot)
+    def _hear(self, packets: Sequence[ControlPacket], hearings: Hearings) -> list[list[list[str]]]:
+        """Keep each listener's readings. Gives each packet's listeners by fate."""
+        names, measured = self._names, self._measured
+        senders = names[[packet.sender for packet in packets]][hearings.packet[hearings.decoded]]
+        readings = zip(senders.tolist(), *hearings.readings.tolist(), strict=True)
+        listeners = names[hearings.listener]
+        for node, reading in zip(listeners[hearings.decoded].tolist(), readings, strict=True):
+            measured[node].append(reading)
+        fates: list[list[list[str]]] = [[[], [], [], [], []] for _ in packets]
+        columns = hearings.packet.tolist(), hearings.fate.tolist(), listeners.tolist()
+        for packet, fate, node in zip(*columns, strict=True):
+            fates[packet][fate].append(node)
+        return fates
+
+    def _deliver(self, item: Item, decoders: Collection[str], slot: int) -> None:
+        if isinstance(item, tuple):
+            if isinstance(item, Request):
+                self._requests.take(item, decoders)
+            elif item.receiver in decoders:
+                for message in self._feedback(item):
+                    self._post.deliver(message, [item.receiver], slot)
+        elif item.type == "pilot":
+            self._requests.take(item, decoders)
+        elif item.type == "backlog" or item.receiver is None:
+            self._post.deliver(item, decoders, slot)
         elif item.receiver in decoders:
-            self._post.deliver(as_received(item), [item.receiver], slot)
+            self._post.deliver(item, [item.receiver], slot)
 
     def _feedback(self, answer: Answer) -> list[Ack | Nak]:
         """One bit for each slot cannot tell a NAK from a slot without a packet."""
@@ -166,48 +183,40 @@ class AirChannel:
             if positions
         ]
 
-    def _describe(self, pilot: Pilot, decoders: Mapping[str, None]) -> None:
-        described = self._pilots.setdefault(pilot.sender, {})
-        for node in [node for node in described if node in decoders and node != pilot.receiver]:
-            del described[node]
-        receiver = pilot.receiver
-        if (
-            receiver is not None
-            and receiver in decoders
-            and (read := self._injector.strike_pilot(pilot, receiver))
-        ):
-            described[receiver] = read
-
     def _account(
-        self, turn: int, packet: Packet, items: Sequence[Item], by_fate: Sequence[list[str]]
+        self, when: Turn, packet: ControlPacket, items: Sequence[Item], by_fate: Sequence[list[str]]
     ) -> None:
-        addressees = _addressees(items)
+        addressees, totals = _addressees(items), self.totals
         record: dict[str, Any] = {
-            "turn": turn,
+            "turn": when.number,
             "mini_slot": packet.mini_slot,
             "sender": self._plan.ids[packet.sender],
             "bits": packet.bits,
             "holds": [type(item).__name__.lower() for item in items],
             "to": addressees,
         }
-        record.update([pair for pair in zip(FATES, by_fate, strict=True) if pair[1]])
+        for fate, nodes in zip(FATES, by_fate, strict=True):
+            if nodes:
+                record[fate] = nodes
         self._records.append(record)
-        self.totals.bits += packet.bits
+        totals.bits += packet.bits
+        if self._plan.link_model.has_modes:
+            totals.too_long += self._radio.needed_nats(packet.bits, when.symbols) == math.inf
         if addressees is None:
-            self.totals.attempts += sum(map(len, by_fate))
-            self.totals.decoded += len(by_fate[DECODED])
+            totals.attempts += sum(map(len, by_fate))
+            totals.decoded += len(by_fate[DECODED])
         else:
-            self.totals.attempts += len(addressees)
-            self.totals.decoded += len(set(addressees).intersection(by_fate[DECODED]))
+            totals.attempts += len(addressees)
+            totals.decoded += len(set(addressees).intersection(by_fate[DECODED]))
 
 
 def _addressees(items: Sequence[Item]) -> list[str] | None:
     """None if the packet holds something for everyone."""
     names: list[str] = []
     for item in items:
-        if isinstance(item, Request):
-            names += item.asked
-        elif isinstance(item, Backlog) or item.receiver is None:
+        if isinstance(item, tuple):
+            names += item.asked if isinstance(item, Request) else [item.receiver]
+        elif item.type == "backlog" or item.receiver is None:
             return None
         else:
             names.append(item.receiver)

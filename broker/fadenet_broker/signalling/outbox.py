@@ -6,47 +6,39 @@ from fadenet_broker.signalling.encoding import Answer, Item, Request
 from fadenet_protocol.messages import Interference, Message, Pilot
 
 Placement = Sequence[int] | None
+Outbox = dict[Hashable, tuple[Item, Placement]]
+"""A newer report, pilot, request or answer replaces an older one of its kind."""
+
+_OF_THE_ROUNDS = frozenset({Pilot, Interference, Request})
 
 
-class Outbox:
-    """A newer report, pilot, request or answer replaces an older one of its kind."""
+def add_to(outbox: Outbox, node: str, messages: Iterable[Message], frame_slots: int) -> None:
+    place: Placement = None
+    for message in messages:
+        if message.type == "place":
+            place = message.mini_slots
+        elif message.type == "backlog" or message.type == "pilot":
+            outbox[message.type] = message, place
+        elif message.type == "note":
+            outbox[len(outbox)] = message, place
+        elif message.type == "ack" or message.type == "nak":
+            key = "answer", message.receiver, message.slot
+            positions = message.positions if message.type == "ack" else ()
+            good = frozenset(positions).intersection(range(frame_slots))
+            if key in outbox and isinstance(earlier := outbox[key][0], Answer):
+                good |= earlier.acknowledged
+            outbox[key] = Answer(node, message.receiver, message.slot, good), place
+        elif message.type == "interference":
+            outbox[message.type, message.receiver] = message, place
+        elif message.type == "listen" and message.ask:
+            outbox[message.type] = Request(node, message.round, message.ask), place
 
-    def __init__(self, node: str, frame_slots: int) -> None:
-        self._node = node
-        self._positions = frozenset(range(frame_slots))
-        self._items: dict[Hashable, tuple[Item, Placement]] = {}
 
-    def add(self, messages: Iterable[Message]) -> None:
-        items = self._items
-        place: Placement = None
-        for message in messages:
-            if message.type == "place":
-                place = message.mini_slots
-            elif message.type == "note":
-                items[len(items)] = message, place
-            elif message.type == "backlog" or message.type == "pilot":
-                items[message.type] = message, place
-            elif message.type == "interference":
-                items[message.type, message.receiver] = message, place
-            elif message.type == "listen" and message.ask:
-                items[message.type] = Request(self._node, message.round, message.ask), place
-            elif message.type == "ack" or message.type == "nak":
-                key = "answer", message.receiver, message.slot
-                good = self._positions.intersection(
-                    message.positions if message.type == "ack" else ()
-                )
-                if key in items and isinstance(earlier := items[key][0], Answer):
-                    good |= earlier.acknowledged
-                items[key] = Answer(self._node, message.receiver, message.slot, good), place
-
-    def packets(self, mini_slots: int, drawn: int, next_round: int | None) -> dict[int, list[Item]]:
-        """By mini-slot. What served rounds that are over is left out; None means that all are."""
-        packets: dict[int, list[Item]] = {}
-        for item, place in self._items.values():
-            if next_round is None and isinstance(item, Pilot | Interference | Request):
-                continue
-            if isinstance(item, Request) and next_round is not None and item.round < next_round:
-                continue
-            for mini_slot in {number % mini_slots for number in place or (drawn,)}:
-                packets.setdefault(mini_slot, []).append(item)
-        return packets
+def due_items(outbox: Outbox, next_round: int | None) -> list[tuple[Item, Placement]]:
+    """Without what served rounds that are over; None means that all are."""
+    return [
+        entry
+        for entry in outbox.values()
+        if type(item := entry[0]) not in _OF_THE_ROUNDS
+        or not (next_round is None or (isinstance(item, Request) and item.round < next_round))
+    ]

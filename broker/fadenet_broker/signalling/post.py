@@ -1,4 +1,4 @@
-"""Holds control messages for those who heard them, with faults applied, until their turn."""
+"""Holds control messages for those who heard them, with faults applied, until their next prompt."""
 
 import heapq
 import itertools
@@ -83,10 +83,11 @@ class Post:
     def collect(self, node: str, *boxes: str) -> list[Message]:
         """Empty some of a node's boxes: backlog, note, interference or feedback."""
         messages: list[Message] = []
-        if "note" in boxes:
+        if self.called and "note" in boxes:
             self.called.discard(node)
         for box in boxes:
-            messages += self._boxes[box].pop(node, ())
+            if node in (waiting := self._boxes[box]):
+                messages += waiting.pop(node)
         return messages
 
     def discard(self, *boxes: str) -> None:

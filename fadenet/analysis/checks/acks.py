@@ -1,19 +1,25 @@
 """No ACK without a reception: neither one that a receiver sends nor one that a sender honours."""
 
 from collections import defaultdict, deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
 from fadenet.analysis.checks.units import UnitLine
+from fadenet.analysis.replay import decoded_positions
 from fadenet.runs.lines import Entry
 from fadenet_agents.data.arq import REMEMBERED_BURSTS
 from fadenet_protocol.segments import RangeSet
 
 
 class _Burst(NamedTuple):
+    """All that one link carried in one frame."""
+
     slot: int
-    sent: Entry
+    receiver: str
+    arrived: list[int]
+    """The positions that the receiver has."""
+    acknowledged_data: list[Any]
     nak_was_corrupted: bool
 
 
@@ -49,15 +55,17 @@ class NoAckWithoutReception(Rule):
         self._latest |= {sent["sender"]: {} for sent in moment.transmissions}
         for sent in moment.transmissions:
             self._acks += len(sent["ack"])
-            _check_positions(sent["receiver"], moment.slot, sent["ack"], sent)
-            was_corrupted = (sent["receiver"], sent["sender"]) in corrupted
-            self._latest[sent["sender"]][sent["receiver"]] = _Burst(
-                moment.slot, sent, was_corrupted
-            )
+            receiver = sent["receiver"]
+            arrived = decoded_positions(sent) if sent["heard"] else []
+            _check_positions(receiver, moment.slot, sent["ack"], arrived)
+            new = _Burst(moment.slot, receiver, [], [], (receiver, sent["sender"]) in corrupted)
+            burst = self._latest[sent["sender"]].setdefault(receiver, new)
+            burst.arrived.extend(arrived)
+            burst.acknowledged_data.extend(sent["data"] if sent["ack"] else [])
         for entry in moment.events("receive"):
             burst = self._latest_on(entry["sender"], entry["node"])
-            sent_here = burst.sent if burst and burst.slot == moment.slot else None
-            _check_positions(entry["node"], moment.slot, entry["ack"], sent_here)
+            arrived = burst.arrived if burst and burst.slot == moment.slot else []
+            _check_positions(entry["node"], moment.slot, entry["ack"], arrived)
 
     def conclude(self) -> str:
         doubt_if(self.evidence.blind_spot())
@@ -71,13 +79,11 @@ class NoAckWithoutReception(Rule):
         node = ack["node"]
         latest = self._latest_on(node, ack["receiver"])
         for burst in self._unanswered[node] if ack.get("late") else [latest]:
-            if burst and (burst.slot, burst.sent["receiver"]) == (
+            if burst and (burst.slot, burst.receiver) == (
                 ack["sent_slot"],
                 ack["receiver"],
             ):
-                arrived = RangeSet(
-                    self._line.ranges(burst.sent["data"] if burst.sent["ack"] else [])
-                )
+                arrived = RangeSet(self._line.ranges(burst.acknowledged_data))
                 unit = self._line.first_outside(self._line.ranges(ack["data"]), arrived)
                 struck_in = self._nak_corrupted_in.get((ack["receiver"], node), -1)
                 if unit and not burst.nak_was_corrupted and struck_in < burst.slot:
@@ -88,10 +94,9 @@ class NoAckWithoutReception(Rule):
         raise OffenceError(f"node {node} took an ACK for packets it never sent", node, ack["slot"])
 
 
-def _check_positions(node: str, slot: int, acknowledged: list[int], sent: Entry | None) -> None:
-    arrived = sent["decodable"] if sent and sent["heard"] else ""
+def _check_positions(node: str, slot: int, acknowledged: list[int], arrived: list[int]) -> None:
     for position in acknowledged:
-        if arrived[position : position + 1] != "1":
+        if position not in arrived:
             problem = (
                 f"node {node} acknowledged packet {position} of a frame, which had not arrived"
             )

@@ -138,6 +138,7 @@ class LogsAgree(Rule):
                 "event": "send",
                 "receiver": sent["receiver"],
                 "packets": len(sent["decodable"]),
+                "slots": sent.get("slots"),
             }
             facts[sent["sender"]] += [_pick(sent, "decision"), send]
         for sent in moment.transmissions:
@@ -146,9 +147,9 @@ class LogsAgree(Rule):
         return facts
 
     def _check_data_was_sent(self, moment: Moment) -> None:
-        sends = {(entry["node"], entry["receiver"]): entry for entry in moment.events("send")}
+        sends = {(it["node"], _first_slot(it), it["receiver"]): it for it in moment.events("send")}
         for sent in moment.transmissions:
-            if send := sends.get((node := sent["sender"], sent["receiver"])):
+            if send := sends.get((node := sent["sender"], _first_slot(sent), sent["receiver"])):
                 offered = RangeSet(self._line.ranges(send["data"]))
                 if unit := self._line.first_outside(self._line.ranges(sent["data"]), offered):
                     problem = f"{unit} arrived from node {node}, whose log does not have it sent"
@@ -157,10 +158,15 @@ class LogsAgree(Rule):
 
 _SHARED_KEYS = {
     "start": ("pid",),
-    "decision": ("receiver", "power_w", "rate_nats"),
-    "send": ("receiver", "packets"),
+    "decision": ("receiver", "power_w", "rate_nats", "slots"),
+    "send": ("receiver", "packets", "slots"),
     "receive": ("sender", "ack", "nak", "data"),
 }
+
+
+def _first_slot(burst: Entry) -> int:
+    """With its two ends, it tells a burst from the others of its frame."""
+    return int((burst.get("slots") or [0])[0])
 
 
 def _raise_flaw(flaw: Finding | None, before_slot: float) -> None:
@@ -170,7 +176,7 @@ def _raise_flaw(flaw: Finding | None, before_slot: float) -> None:
 
 
 def _pick(entry: Entry, event: str) -> Entry:
-    return {"event": event} | {key: entry[key] for key in _SHARED_KEYS[event]}
+    return {"event": event} | {key: entry.get(key) for key in _SHARED_KEYS[event]}
 
 
 def _fact(entry: Entry) -> Entry | None:

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from fadenet.analysis.checks.air_time import control_turns
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.checks.rule import DoubtError, OffenceError, Rule, doubt_if
+from fadenet.analysis.replay import positions_of
 from fadenet.runs.lines import Entry
 from fadenet.version import __version__
 from fadenet_broker.draws import Floats
 from fadenet_broker.plan import RunPlan
+from fadenet_broker.radio.control import ANSWER_TURN, FATES, Turn
 from fadenet_broker.radio.fading import Fading
-from fadenet_broker.radio.packets import ANSWER_TURN, FATES, Turn
 from fadenet_protocol.limits import MAX_FADES
 
 _ROUNDING = 1e-9
@@ -31,6 +32,15 @@ class _FromTheSeed(Rule):
         plan = evidence.plan
         self._fading = Fading(plan.channel, plan.seed, plan.ids, plan.slot_s)
         self._same_draws = evidence.summary["versions"].get("fadenet") == __version__
+
+    def _threshold_nats(self, bits_per_symbol: float) -> float:
+        """ln(1 + γ), straight from the scenario: Shannon's, or the slowest mode's that will do."""
+        radio = self.evidence.files.scenario.radio
+        if not radio.modes:
+            return bits_per_symbol * math.log(2.0)
+        bits_per_s = bits_per_symbol * radio.bandwidth_hz * (1.0 - _ROUNDING)
+        fitting = [mode.sinr_db for mode in radio.modes_by_rate if mode.bits_per_s >= bits_per_s]
+        return math.log1p(10.0 ** (min(fitting, default=math.inf) / 10.0))
 
     def _require_evidence(self) -> None:
         doubt_if(self.evidence.unfinished)
@@ -45,14 +55,18 @@ class Fades(_FromTheSeed):
         if not moment.transmissions or not self._same_draws:
             return
         plan, index, sent = self.evidence.plan, self.evidence.index, moment.transmissions
-        slots, jamming_w = max(len(one["decodable"]) for one in sent), moment.conditions.jamming_w
+        positions, jamming_w = list(map(positions_of, sent)), moment.conditions.jamming_w
+        slots = max(own[-1] for own in positions) + 1
         origins = np.array([*(index[one["sender"]] for one in sent), *jamming_w])
-        radiated_w = np.array(
-            [one["power_w"] * (np.arange(slots) < len(one["decodable"])) for one in sent]
-            + [np.full(slots, power_w) for power_w in jamming_w.values()]
-        )
+        radiated_w = np.zeros((len(origins), slots))
+        for row, one in enumerate(sent):
+            radiated_w[row, list(positions[row])] = one["power_w"]
+        radiated_w[len(sent) :] = np.array([*jamming_w.values()])[:, None]
         is_link = np.arange(len(origins)) < len(sent)
-        antennas = np.tril(origins[:, None] == origins, -1).sum(axis=1) * is_link
+        antennas = np.zeros_like(origins)
+        for row in range(len(sent)) if plan.max_links > 1 else ():
+            overlaps = (origins[:row] == origins[row]) & (radiated_w[:row] @ radiated_w[row] > 0.0)
+            antennas[row] = min(set(range(row + 1)) - set(antennas[:row][overlaps].tolist()))
         for row, one in enumerate(sent):
             receiver = index[one["receiver"]]
             pairs = origins, np.array(receiver)
@@ -62,11 +76,11 @@ class Fades(_FromTheSeed):
             shares = np.where(is_sibling, plan.crosstalks[one["receiver"]], 1.0)
             shares[row] = 0.0
             disturbance_w = plan.radio.noise_w + shares @ arriving_w
-            margins = np.log1p(arriving_w[row] / disturbance_w) / one["rate_nats"] - 1.0
+            margins = np.log1p(arriving_w[row] / disturbance_w) / self._needed_nats(one) - 1.0
             if plan.half_duplex:
                 margins[radiated_w[origins == receiver].any(axis=0)] = -1.0
-            outcomes = zip(one["decodable"], margins.tolist(), strict=False)
-            for position, (decodable, margin) in enumerate(outcomes):
+            for position, decodable in zip(positions[row], one["decodable"], strict=True):
+                margin = margins[position]
                 if margin < -_ROUNDING if decodable == "1" else margin > _ROUNDING:
                     fate = "decodable below" if decodable == "1" else "in outage above"
                     problem = f"a packet of node {one['sender']} is {fate} the SINR that it needs"
@@ -75,6 +89,9 @@ class Fades(_FromTheSeed):
     def conclude(self) -> str:
         self._require_evidence()
         return "every packet's outcome follows from its SINR under the seed's fades"
+
+    def _needed_nats(self, sent: Entry) -> float:
+        return self._threshold_nats(sent["rate_nats"] / math.log(2.0))
 
 
 class ControlFades(_FromTheSeed):
@@ -127,7 +144,7 @@ class ControlFades(_FromTheSeed):
         for row, packet in enumerate(packets):
             self._packets += 1
             others_w = arriving_w[:row].sum(axis=0) + arriving_w[row + 1 :].sum(axis=0)
-            needed = packet["bits"] / when.symbols
+            needed = self._threshold_nats(packet["bits"] / when.symbols)
             decodes = self._carries(arriving_w[row] / (noise_w + others_w), needed)
             would_alone = self._carries(arriving_w[row] / noise_w, needed)
             due = {}
@@ -135,6 +152,8 @@ class ControlFades(_FromTheSeed):
                 if plan.ids[at] not in down:
                     fate = "decoded" if decodes[at] else "collision" if would_alone[at] else "fade"
                     due[plan.ids[at]] = "own_sending" if at in deaf else fate
+            if needed == math.inf:
+                due = dict.fromkeys(due, "too_long")
             recorded = {node: fate for fate in FATES for node in packet.get(fate, ())}
             for node in sorted(due.keys() | recorded.keys()):
                 has_left = node in self._failed and node not in recorded
@@ -150,6 +169,6 @@ class ControlFades(_FromTheSeed):
     def _least_sinr(self) -> float:
         return math.pow(10.0, self.evidence.plan.neighbour_snr_db / 10.0) * (1.0 - 1e-12)
 
-    def _carries(self, sinr: Floats, bits_per_symbol: float) -> NDArray[np.bool_]:
-        capacity = np.log2(1.0 + sinr).mean(axis=1)
-        return np.asarray((capacity >= bits_per_symbol) & (sinr.mean(axis=1) >= self._least_sinr))
+    def _carries(self, sinr: Floats, needed_nats: float) -> NDArray[np.bool_]:
+        capacity = np.log1p(sinr).mean(axis=1)
+        return np.asarray((capacity >= needed_nats) & (sinr.mean(axis=1) >= self._least_sinr))

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
+from fadenet.analysis.replay import decoded_positions, positions_of
 from fadenet.runs.lines import Entry
 from fadenet_broker.plan import RunPlan
-from fadenet_broker.radio.packets import ANSWER_TURN
+from fadenet_broker.radio.control import ANSWER_TURN
 
 
 class HalfDuplex(Rule):
@@ -20,13 +21,14 @@ class HalfDuplex(Rule):
     def see(self, moment: Moment) -> None:
         ids = self.evidence.plan.ids
         jammers = {ids[number] for number in moment.conditions.jamming_w}
-        longest_last = sorted(moment.transmissions, key=lambda sent: len(sent["decodable"]))
-        busy_slots = {sent["sender"]: len(sent["decodable"]) for sent in longest_last}
+        busy: defaultdict[str, set[int]] = defaultdict(set)
+        for sent in moment.transmissions:
+            busy[sent["sender"]].update(positions_of(sent))
         for sent in moment.transmissions:
             node = sent["receiver"]
-            deaf = sent["decodable"][: None if node in jammers else busy_slots.get(node, 0)]
-            if "1" in deaf:
-                raise _deaf(node, "decoded data", moment.slot + deaf.index("1"))
+            for position in decoded_positions(sent):
+                if node in jammers or position in busy[node]:
+                    raise _deaf(node, "decoded data", moment.slot + position)
         senders: defaultdict[tuple[int, int], set[str]] = defaultdict(jammers.copy)
         for packet in moment.packets:
             senders[packet["turn"], packet["mini_slot"]].add(packet["sender"])

@@ -10,7 +10,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from fadenet.analysis.checks.rule import DoubtError, OffenceError, Rule, doubt_i
 from fadenet.theory.closed_forms import rayleigh
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.draws import Floats
-from fadenet_broker.radio.air import Emission
+from fadenet_broker.radio.bursts import Burst, antennas_of
 
 FALSE_ALARM_PROBABILITY = 1e-9
 MIN_PACKETS = 100
@@ -62,26 +61,25 @@ class OutageRates(Rule):
         plan, sent = self.evidence.plan, moment.transmissions
         if self._other_fading() or not moment.frame or not sent:
             return
-        emissions = self.evidence.replay.emissions(moment.frame)
-        rates_nats = [one["rate_nats"] for one in sent]
+        bursts = self.evidence.replay.bursts(moment.frame)
+        thresholds = np.array([plan.link_model.sinr_for(one["rate_nats"]) for one in sent])
         crosstalks = [plan.crosstalks[one["receiver"]] for one in sent]
         chances = success_chances(
-            moment.conditions, emissions, rates_nats, crosstalks, plan.radio.noise_w
+            moment.conditions, bursts, thresholds, crosstalks, plan.radio.noise_w
         )
         if plan.half_duplex:
-            busy_slots = {
-                one.sender: one.slots for one in sorted(emissions, key=attrgetter("slots"))
-            }
-            busy_slots |= dict.fromkeys(moment.conditions.jamming_w, plan.frame_slots)
-            for row, emission in enumerate(emissions):
-                chances[row, : busy_slots.get(emission.receiver, 0)] = 0.0
+            for row, burst in enumerate(bursts):
+                if burst.receiver in moment.conditions.jamming_w:
+                    chances[row] = 0.0
+                for own in (other for other in bursts if other.sender == burst.receiver):
+                    chances[row, list(own.positions)] = 0.0
         arrived = [one["decodable"].count("1") for one in sent]
         cumulants = np.log1p(chances[..., None] * np.expm1(_TILTS)).sum(axis=1)
         log_factors = np.outer(arrived, _TILTS) - cumulants
         expected = chances.sum(axis=1).tolist()
-        pooled = _independent(emissions, moment.conditions, next(self._turns))
+        pooled = _independent(bursts, moment.conditions, next(self._turns))
         for row, one in enumerate(sent):
-            outcome = log_factors[row], emissions[row].slots, arrived[row], expected[row]
+            outcome = log_factors[row], len(bursts[row].positions), arrived[row], expected[row]
             score = self._links[one["sender"], one["receiver"]]
             score.add(*outcome)
             if score.log_products.max() > self._log_limit:
@@ -114,48 +112,49 @@ class OutageRates(Rule):
 
 def success_chances(
     conditions: Conditions,
-    emissions: Sequence[Emission],
-    rates_nats: Sequence[float],
+    bursts: Sequence[Burst],
+    thresholds: Floats,
     crosstalks: Sequence[float],
     noise_w: float,
 ) -> Floats:
-    """Shape (emissions, slots), and 0 once a link has fallen silent.
+    """Shape (bursts, slots), and 0 where a link is silent.
 
-    What one antenna radiates reaches a receiver through one fade, and a node jams from that of its
-    first link. So that link and the jamming are one interferer to others, and its own packet
+    What one antenna radiates reaches a receiver through one fade, and a node jams from its first
+    antenna. So the burst on that and the jamming are one interferer to others, and its own packet
     arrives as if sent at p − γ × the jamming power.
     """
-    count, jamming_w = len(emissions), conditions.jamming_w
-    origins = [one.sender for one in emissions]
-    origins += [jammer for jammer in jamming_w if jammer not in origins]
-    jam_w = np.zeros(len(origins))
-    jam_w[[origins.index(jammer) for jammer in jamming_w]] = list(jamming_w.values())
-    lengths = np.array([one.slots for one in emissions])
-    ends = np.unique(lengths)
-    data_w = np.zeros((len(ends), len(origins)))
-    data_w[:, :count] = np.array([one.power_w for one in emissions]) * (lengths >= ends[:, None])
-    gains = conditions.gains[np.ix_(origins, [one.receiver for one in emissions])].T
-    is_sibling = np.equal.outer(origins[:count], origins)
-    shares = np.where(is_sibling, np.array(crosstalks)[:, None], 1.0)
-    others_w = gains * (shares * data_w[:, None] + jam_w) * (1.0 - np.eye(count, len(origins)))
-    thresholds = np.expm1(rates_nats)
-    signal_w = np.diagonal(gains) * (data_w[:, :count] - thresholds * jam_w[:count])
+    jamming_w = conditions.jamming_w
+    own = list(zip([one.sender for one in bursts], antennas_of(bursts).tolist(), strict=True))
+    antennas = list(dict.fromkeys([*own, *((jammer, 0) for jammer in jamming_w)]))
+    origins, column = np.array(antennas)[:, 0], np.array([antennas.index(it) for it in own])
+    jam_w = np.array([0.0 if number else jamming_w.get(node, 0.0) for node, number in antennas])
+    is_sent = np.zeros((max(one.positions[-1] for one in bursts) + 1, len(bursts)), np.bool_)
+    for row, burst in enumerate(bursts):
+        is_sent[list(burst.positions), row] = True
+    patterns, pattern_of_slot = np.unique(is_sent, axis=0, return_inverse=True)
+    power_w = patterns * np.array([one.power_w for one in bursts])
+    is_own = column[:, None] == np.arange(len(antennas))
+    gains = conditions.gains[origins, np.array([one.receiver for one in bursts])[:, None]]
+    shares = np.where(origins[column, None] == origins, np.array(crosstalks)[:, None], 1.0)
+    others_w = gains * (shares * (power_w @ is_own)[:, None] + jam_w) * ~is_own
+    signal_w = gains[is_own] * (power_w - thresholds * jam_w[column])
     per_w = thresholds / np.where(signal_w > 0.0, signal_w, np.inf)
     log_chances = rayleigh.log_success(noise_w * per_w, others_w * per_w[..., None])
-    return np.repeat(np.exp(log_chances) * (signal_w > 0.0), np.diff(ends, prepend=0), axis=0).T
+    chances: Floats = (np.exp(log_chances) * (signal_w > 0.0))[pattern_of_slot.ravel()].T
+    return chances
 
 
-def _independent(emissions: Sequence[Emission], conditions: Conditions, turn: int) -> set[int]:
-    """Emissions that share no fade, and so may be pooled. They take turns from frame to frame.
+def _independent(bursts: Sequence[Burst], conditions: Conditions, turn: int) -> set[int]:
+    """Bursts that share no fade, and so may be pooled. They take turns from frame to frame.
 
     Two links share fades if they have one receiver, or if both receivers radiate: the fade of a
     pair is the same in both directions.
     """
-    radiating = {one.sender for one in emissions} | conditions.jamming_w.keys()
-    rows = list(range(len(emissions)))
+    radiating = {one.sender for one in bursts} | conditions.jamming_w.keys()
+    rows = list(range(len(bursts)))
     first = turn % len(rows)
     chosen = {}
     for row in rows[first:] + rows[:first]:
-        receiver = emissions[row].receiver
+        receiver = bursts[row].receiver
         chosen[None if receiver in radiating else receiver] = row
     return set(chosen.values())

@@ -6,6 +6,7 @@ import numpy as np
 
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
+from fadenet.analysis.replay import positions_of
 from fadenet.runs.lines import Entry
 from fadenet_broker.conditions import Conditions
 
@@ -21,15 +22,16 @@ class PowerLimits(Rule):
         self._transmissions = 0
 
     def see(self, moment: Moment) -> None:
-        totals_w: defaultdict[str, float] = defaultdict(float)
+        totals_w: defaultdict[tuple[str, int], float] = defaultdict(float)
         for sent in moment.transmissions:
             self._transmissions += 1
             self._check(sent["sender"], moment.slot, sent)
-            totals_w[sent["sender"]] += sent["power_w"]
-        for node, total_w in totals_w.items():
+            for position in positions_of(sent):
+                totals_w[sent["sender"], position] += sent["power_w"]
+        for (node, position), total_w in totals_w.items():
             if total_w > self._radio_of(node).max_power_w * _ROUNDING:
                 problem = f"the links of node {node} took {total_w:g} W together, above its limit"
-                raise OffenceError(problem, node, moment.slot)
+                raise OffenceError(problem, node, moment.slot + position)
         for entry in moment.events("decision", "receive"):
             node = entry["node"]
             if entry["event"] == "decision":

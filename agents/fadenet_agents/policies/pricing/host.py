@@ -5,7 +5,7 @@ import math
 from fadenet_agents.policies.pricing.links import Links
 from fadenet_agents.policies.pricing.packing import BUSY, KEY, Call, Reply
 from fadenet_agents.policies.pricing.price_tone import PriceTone
-from fadenet_agents.scheduler import mean
+from fadenet_agents.radio.readings import mean
 from fadenet_agents.view import Heard, NodeView, Tone
 
 

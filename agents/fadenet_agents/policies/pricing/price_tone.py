@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.limits import FADE_MARGIN, QUICK_SMOOTHING, SURVEY_FRAMES
 from fadenet_agents.policies.pricing.packing import FINE
-from fadenet_agents.scheduler import mean
+from fadenet_agents.radio.readings import mean
 from fadenet_agents.view import NodeView, Tone
 
 

@@ -1,0 +1,47 @@
+"""Takes out of a prompt what a node's hello does not show that it knows."""
+
+from collections.abc import Collection, Iterable
+from typing import TypeVar
+
+from fadenet_protocol.base import Settings, unchecked
+from fadenet_protocol.messages import FEATURES, Data, Hello, Message
+
+_Model = TypeVar("_Model", bound=Settings)
+_REAL_AIR = "real_air"
+
+
+def unknown_to(hello: Hello) -> frozenset[str]:
+    return frozenset(FEATURES).difference(hello.understands) | (
+        frozenset() if hello.real_air else {_REAL_AIR}
+    )
+
+
+def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Message, ...]:
+    """The results may lack fields, and are only good for encoding."""
+    return tuple([_without(unknown, message) for message in messages])
+
+
+def _without(unknown: Collection[str], message: Message) -> Message:
+    if message.type == "data" and "slots" in unknown:
+        return _lacking(_from_the_start(message), "slots")
+    if message.type == "welcome" and "modes" in unknown:
+        return message.model_copy(update={"radio": _lacking(message.radio, "sinr_needed")})
+    if message.type == "air" and message.timing and "modes" in unknown:
+        timing = _lacking(message.timing, "mode_bits_per_symbol")
+        return message.model_copy(update={"timing": timing})
+    if (message.type == "backlog" or message.type == "note") and _REAL_AIR in unknown:
+        field = "extra" if message.type == "backlog" else "values"
+        values = {k: v for k, v in getattr(message, field).items() if type(v) is not bytes}
+        return message.model_copy(update={field: values})
+    return message
+
+
+def _from_the_start(data: Data) -> Data:
+    """Slots without a packet look like outages, so that answers name the right ones."""
+    by_position = dict(zip(data.positions, data.packets, strict=True))
+    packets = tuple([by_position.get(position) for position in range(data.positions[-1] + 1)])
+    return data.model_copy(update={"packets": packets})
+
+
+def _lacking(model: _Model, key: str) -> _Model:
+    return unchecked(type(model), **{name: it for name, it in vars(model).items() if name != key})

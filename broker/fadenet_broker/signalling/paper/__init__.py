@@ -1,0 +1,1 @@
+"""The paper's rounds, as a layer over control packets and tones."""

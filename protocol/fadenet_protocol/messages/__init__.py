@@ -1,0 +1,124 @@
+"""Every message on the wire. `docs/protocol.md` has an example of each."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fadenet_protocol.messages.data import (
+    DROPS_AFTER_SENDING,
+    Ack,
+    Data,
+    DropReason,
+    Feedback,
+    Nak,
+    Tally,
+)
+from fadenet_protocol.messages.life import (
+    FEATURES,
+    AirRules,
+    Failure,
+    FlowPattern,
+    Hello,
+    LinkLimits,
+    OwnFlow,
+    Radio,
+    Stop,
+    Traffic,
+    Welcome,
+)
+from fadenet_protocol.messages.paper_rounds import (
+    Interference,
+    Listen,
+    Pilot,
+    Price,
+    PriceSum,
+    Sounding,
+)
+from fadenet_protocol.messages.signalling import (
+    Backlog,
+    Called,
+    Decoded,
+    Frame,
+    Note,
+    Place,
+    Reading,
+    Signal,
+    ToneWish,
+)
+from fadenet_protocol.messages.values import LARGEST, ReadOnlyDict
+
+__all__ = [
+    "DROPS_AFTER_SENDING",
+    "FEATURES",
+    "LARGEST",
+    "Ack",
+    "AirRules",
+    "Backlog",
+    "Called",
+    "Control",
+    "Data",
+    "Decoded",
+    "DropReason",
+    "Failure",
+    "Feedback",
+    "FlowPattern",
+    "Frame",
+    "Hello",
+    "Interference",
+    "LinkLimits",
+    "Listen",
+    "Message",
+    "Nak",
+    "Note",
+    "OwnFlow",
+    "Pilot",
+    "Place",
+    "Price",
+    "PriceSum",
+    "Radio",
+    "ReadOnlyDict",
+    "Reading",
+    "Signal",
+    "Sounding",
+    "Stop",
+    "Tally",
+    "ToneWish",
+    "Traffic",
+    "Welcome",
+]
+
+Control = Backlog | Note | Pilot | Interference | Ack | Nak
+"""The messages that pass from node to node, beside data."""
+
+Message = Annotated[
+    Hello
+    | Welcome
+    | AirRules
+    | LinkLimits
+    | Traffic
+    | Frame
+    | Backlog
+    | Note
+    | Pilot
+    | Listen
+    | Sounding
+    | Interference
+    | Price
+    | PriceSum
+    | Place
+    | Decoded
+    | Signal
+    | ToneWish
+    | Called
+    | Reading
+    | Data
+    | Ack
+    | Nak
+    | Tally
+    | Stop
+    | Failure,
+    Field(discriminator="type"),
+]
+
+Air, Links, Sense = AirRules, LinkLimits, ToneWish
+"""The names that earlier releases gave them."""

@@ -1,0 +1,98 @@
+"""How nodes signal: in control packets, and in tones."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fadenet_protocol.base import Settings
+from fadenet_protocol.limits import MAX_MINI_SLOTS, MAX_ROUNDS
+from fadenet_protocol.messages.values import (
+    Amount,
+    Many,
+    Named,
+    NoteValue,
+    ReadOnlyDict,
+    ToneNumber,
+)
+from fadenet_protocol.segments import Count
+
+
+class Frame(Settings):
+    """A frame begins. `gains` is what the node measures on its own links, if that has changed."""
+
+    type: Literal["frame"] = "frame"
+    slots: int
+    gains: dict[str, tuple[float, float]] | None = None
+    """For each neighbour, the mean power gain to it and from it."""
+
+
+class Backlog(Settings):
+    """A node's queues and their prices, by destination. It goes to all neighbours."""
+
+    type: Literal["backlog"] = "backlog"
+    sender: str
+    slot: Count
+    backlog_nats: Named[Amount]
+    price: Named[Amount]
+    extra: Named[NoteValue] = Field(default_factory=ReadOnlyDict)
+
+
+class Note(Settings):
+    """A policy's own message, to one neighbour or (with no receiver) to all."""
+
+    type: Literal["note"] = "note"
+    sender: str
+    receiver: str | None = None
+    slot: Count
+    values: Named[NoteValue]
+
+
+class Place(Settings):
+    """The control messages that follow in this batch go in each of these mini-slots."""
+
+    type: Literal["place"] = "place"
+    mini_slots: Annotated[Many[Count], Field(min_length=1, max_length=MAX_MINI_SLOTS)] | None = None
+    """Counted round the next control turn's. None leaves them to the node's random draw."""
+
+
+class Decoded(Settings):
+    """What the node measured on the control packets that it has decoded since its last prompt."""
+
+    type: Literal["decoded"] = "decoded"
+    packets: Many[tuple[str, float, float, float]]
+    """For each: its sender, its power, the interference plus noise, and log₂(1 + the SINR that it
+    needed), which without modes is its bits per symbol."""
+
+
+class Signal(Settings):
+    """An analog signal for these later tones of the frame, with its power in each sub-band."""
+
+    type: Literal["signal"] = "signal"
+    tones: Many[ToneNumber] = Field(min_length=1, max_length=2 * MAX_ROUNDS)
+    receiver: str | None = None
+    """The node whose sequence it bears, and who can so tell it from the rest."""
+    power_w: Many[Amount]
+
+
+class ToneWish(Settings):
+    """Measure these tones, in rising order, and wake me after the last."""
+
+    type: Literal["sense"] = "sense"
+    tones: Many[ToneNumber] = Field(max_length=2 * MAX_ROUNDS)
+    on_call: bool = False
+    """If a note for this node comes first, measure the next pilot tone and wake me then."""
+
+
+class Called(Settings):
+    """The node was on call, and a note for it has woken it after this round's pilot tone."""
+
+    type: Literal["called"] = "called"
+
+
+class Reading(Settings):
+    """The power in each sub-band of a tone: along the node's own sequence, and beside it."""
+
+    type: Literal["reading"] = "reading"
+    tone: int
+    own_w: Many[float]
+    rest_w: Many[float]
