@@ -20,7 +20,7 @@ class NoPrices(Pricing):
 
     def start(self, node):
         super().start(node)
-        self._prices = self.Prices(node, None)
+        self._prices = self.Prices(node, self._claims, None)
 
     def layout(self, timing):
         frame = super().layout(timing)
@@ -48,7 +48,7 @@ class PricePackets(NoPrices):
 
     def negotiate(self, node):
         self._prices.heard = heard = {}
-        self._prices.own_receiver = lambda: (it := self._contest.choice) and it.offer.receiver
+        self._prices.own_receiver = lambda: (it := self._contest.plan) and it.offer.receiver
         negotiation, answer = super().negotiate(node), None
         while True:
             try:

@@ -17,7 +17,7 @@ class Loudest(fadenet.Policy):
         for link in node.links:
             snr = link.gain * radio.max_power_w / radio.noise_w
             for rate in radio.rates_nats:
-                worth = link.weight * rate * math.exp(-math.expm1(rate) / snr)
+                worth = link.weight * rate * math.exp(-radio.sinr_for(rate) / snr)
                 if worth > claim:
                     claim = worth
                     choice = fadenet.Transmission(link.receiver, radio.max_power_w, rate)

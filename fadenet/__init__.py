@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from fadenet.scenario.model import Scenario
     from fadenet.sweep.results import Sweep, open_sweep
     from fadenet_agents.learned import LearnedPolicy
+    from fadenet_agents.parts import Routing, Scheduling
     from fadenet_agents.policies.baselines import Aloha, FullPower
     from fadenet_agents.policies.csma import Csma, CsmaScheduler
     from fadenet_agents.policies.flashlinq import FlashLinQ, FlashLinQScheduler
     from fadenet_agents.policies.greedy import Greedy, GreedyScheduler
     from fadenet_agents.policies.paper import Paper
     from fadenet_agents.policies.pricing import Pricing
+    from fadenet_agents.policies.pricing.routing import Tolls
+    from fadenet_agents.policies.pricing.scheduler import PricingScheduler
     from fadenet_agents.policy import Negotiation, Policy
     from fadenet_agents.toolkit.back_off import back_off, standing
     from fadenet_agents.toolkit.biased_backpressure import BiasedBackpressure
@@ -30,7 +33,9 @@ if TYPE_CHECKING:
     from fadenet_agents.toolkit.distances import air_time, distances, distances_from
     from fadenet_agents.toolkit.frames import HandshakeScheduler, handshake_layout, own_mini_slot
     from fadenet_agents.toolkit.handshake import Handshake
+    from fadenet_agents.toolkit.link_quality import LinkQuality
     from fadenet_agents.toolkit.rates import best_rate, candidates
+    from fadenet_agents.toolkit.steps import Steps
     from fadenet_agents.view import Heard, Link, NodeView, Round, Sense, Tone, Transmission
     from fadenet_protocol.layout import ControlTurn, FrameLayout, RoundLayout, Timing
 else:
@@ -84,6 +89,12 @@ else:
         "Handshake": "fadenet_agents.toolkit.handshake",
         "best_rate": "fadenet_agents.toolkit.rates",
         "candidates": "fadenet_agents.toolkit.rates",
+        "Routing": "fadenet_agents.parts",
+        "Scheduling": "fadenet_agents.parts",
+        "Tolls": "fadenet_agents.policies.pricing.routing",
+        "PricingScheduler": "fadenet_agents.policies.pricing.scheduler",
+        "Steps": "fadenet_agents.toolkit.steps",
+        "LinkQuality": "fadenet_agents.toolkit.link_quality",
     }
 
     def __getattr__(name: str) -> object:
@@ -119,18 +130,24 @@ __all__ = [
     "InputError",
     "LearnedPolicy",
     "Link",
+    "LinkQuality",
     "Negotiation",
     "NodeView",
     "Paper",
     "Policy",
     "Pricing",
+    "PricingScheduler",
     "Round",
     "RoundLayout",
+    "Routing",
     "Run",
     "Scenario",
+    "Scheduling",
     "Sense",
+    "Steps",
     "Sweep",
     "Timing",
+    "Tolls",
     "Tone",
     "Transmission",
     "Verdict",

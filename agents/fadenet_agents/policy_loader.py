@@ -4,6 +4,7 @@ import importlib
 import inspect
 import traceback
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar, get_origin, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, create_model
@@ -20,6 +21,18 @@ BUILT_IN = {
     "csma": "fadenet_agents.policies.csma:Csma",
     "flashlinq": "fadenet_agents.policies.flashlinq:FlashLinQ",
 }
+SCHEDULERS = BUILT_IN | {
+    "pricing": "fadenet_agents.policies.pricing.scheduler:PricingScheduler",
+    "greedy": "fadenet_agents.policies.greedy:GreedyScheduler",
+    "csma": "fadenet_agents.policies.csma:CsmaScheduler",
+    "flashlinq": "fadenet_agents.policies.flashlinq:FlashLinQScheduler",
+}
+ROUTINGS = {
+    "tolls": "fadenet_agents.policies.pricing.routing:Tolls",
+    "backpressure": "fadenet_agents.parts:Routing",
+    "biased": "fadenet_agents.toolkit.biased_backpressure:BiasedBackpressure",
+}
+PAIRS = tuple(f"{scheduler}+{routing}" for scheduler in SCHEDULERS for routing in ROUTINGS)
 ENTRY_POINT_GROUP = "fadenet.policies"
 _OWN_PACKAGES = ("fadenet.", "fadenet_agents.")
 
@@ -32,6 +45,10 @@ class _Options(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
 
+def is_built_in(name: object) -> bool:
+    return name in PAIRS or name in BUILT_IN
+
+
 def find_policy(name: str, modules: PolicyModules | None = None) -> type[Policy]:
     """A built-in policy, a class in the user's file, or an installed one."""
     if modules is not None:
@@ -40,8 +57,9 @@ def find_policy(name: str, modules: PolicyModules | None = None) -> type[Policy]
         if found is None:
             raise UnknownPolicyError(f"{modules.path} has no class {class_name!r}")
     elif name in BUILT_IN:
-        module, _, class_name = BUILT_IN[name].partition(":")
-        found = getattr(importlib.import_module(module), class_name)
+        found = _imported(BUILT_IN[name])
+    elif name in PAIRS:
+        found = _paired(name)
     else:
         found = _installed(name)
     if not (inspect.isclass(found) and issubclass(found, Policy)):
@@ -83,11 +101,30 @@ def user_traceback(error: BaseException) -> str:
     return "".join(lines)
 
 
+def _imported(place: str) -> Any:
+    module, _, class_name = place.partition(":")
+    return getattr(importlib.import_module(module), class_name)
+
+
+@cache
+def _paired(name: str) -> type:
+    scheduler, _, routing = name.partition("+")
+    parents = _imported(SCHEDULERS[scheduler]), _imported(ROUTINGS[routing])
+    return type(name, parents, {"__module__": __name__})
+
+
 def _installed(name: str) -> object:
     from importlib.metadata import entry_points  # Slow to import, and few runs need it.
 
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name not in installed.names:
+        if "+" in name or name in ROUTINGS:
+            raise UnknownPolicyError(
+                f"there is no policy {name!r}; in SCHEDULER+ROUTING, the scheduler is one of "
+                f"{', '.join(SCHEDULERS)}, and the routing one of {', '.join(ROUTINGS)}"
+            )
         known = ", ".join([*BUILT_IN, *sorted(installed.names)])
-        raise UnknownPolicyError(f"there is no policy {name!r}; use {known}, or FILE.py:CLASS")
+        raise UnknownPolicyError(
+            f"there is no policy {name!r}; use {known}, SCHEDULER+ROUTING or FILE.py:CLASS"
+        )
     return installed[name].load()

@@ -46,7 +46,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, for_running: bool
             "--policy",
             metavar="NAME",
             help="pricing, paper, full-power, aloha, greedy, csma, flashlinq, genie, "
-            "FILE.py:CLASS or an installed policy",
+            "SCHEDULER+ROUTING as in csma+tolls, FILE.py:CLASS or an installed policy",
         )
 
 

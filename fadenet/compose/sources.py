@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fadenet.compose.image import INNER_PACKAGES
 from fadenet.scenario.paths import split_policy_file
-from fadenet_agents.policy_loader import BUILT_IN, ENTRY_POINT_GROUP
+from fadenet_agents.policy_loader import ENTRY_POINT_GROUP, is_built_in
 
 
 def copy_fadenet(project: Path) -> None:
@@ -18,7 +18,7 @@ def copy_fadenet(project: Path) -> None:
 
 def entry_point_of(policy: str) -> metadata.EntryPoint | None:
     """None for a built-in policy, and for a file, which travels in the connection files."""
-    if policy in BUILT_IN or split_policy_file(policy):
+    if is_built_in(policy) or split_policy_file(policy):
         return None
     return metadata.entry_points(group=ENTRY_POINT_GROUP)[policy]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fadenet.scenario.listed_files import anchored_pattern
-from fadenet_agents.policy_loader import BUILT_IN
+from fadenet_agents.policy_loader import is_built_in
 from fadenet_agents.policy_modules import looks_like_a_path
 
 
@@ -53,7 +53,7 @@ def names_a_file(value: object, folder: Path) -> bool:
 
 def option_files(policy: dict[str, Any], folder: Path = Path("/")) -> list[tuple[Any, Any]]:
     """The table or list, and the key or index, of each option of a policy that names a file."""
-    if policy["name"] in BUILT_IN:
+    if is_built_in(policy["name"]):
         return []
     places = (it for key in policy if key != "name" for it in _leaves(policy, key))
     return [(holder, key) for holder, key in places if names_a_file(holder[key], folder)]

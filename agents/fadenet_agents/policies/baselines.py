@@ -5,11 +5,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fadenet_agents.policy import Policy
+from fadenet_agents.parts import Scheduling
 from fadenet_agents.view import Link, NodeView, Transmission
 
 
-class FullPower(Policy):
+class FullPower(Scheduling):
     """Send at Pmax whenever a link has a positive weight, as if nobody else did."""
 
     def decide(self, node: NodeView) -> Transmission | None:
@@ -20,7 +20,7 @@ class FullPower(Policy):
         def weighted_goodput(choice: tuple[Link, float]) -> float:
             link, rate = choice
             snr = link.gain * radio.max_power_w / radio.noise_w
-            return link.weight * rate * math.exp(-math.expm1(rate) / snr)
+            return link.weight * rate * math.exp(-radio.sinr_for(rate) / snr)
 
         choices = ((link, rate) for link in node.links for rate in radio.rates_nats)
         link, rate = max(choices, key=weighted_goodput)

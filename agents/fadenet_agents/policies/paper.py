@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fadenet_agents.policy import Negotiation, Policy, Positive
+from fadenet_agents.parts import Scheduling
+from fadenet_agents.policy import Negotiation, Positive
 from fadenet_agents.view import Floats, Heard, Link, NodeView, Round, Transmission
 from fadenet_protocol.limits import MAX_ROUNDS
 
 
-class Paper(Policy):
+class Paper(Scheduling):
     """One fixed rate, one receiver a frame, and best responses to the sum of prices.
 
     The paper's radios hear while they send. Half-duplex nodes would all send pilots and none would
@@ -24,9 +25,11 @@ class Paper(Policy):
     """By default the middle one of the radio's rates."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = 12
 
-    def start(self, node: NodeView) -> None:
+    def start_scheduling(self, node: NodeView) -> None:
         rates = node.radio.rates_nats
         self._rate_nats = self.rate_nats or rates[(len(rates) - 1) // 2]
+        nearest = min(rates, key=lambda rate: abs(rate - self._rate_nats))
+        self._sinr_needed = node.radio.sinr_for(nearest)
 
     def negotiate(self, node: NodeView) -> Negotiation:
         if not node.links or (node.half_duplex and node.rng.random() < 0.5):
@@ -58,7 +61,7 @@ class Paper(Policy):
         harm = float(price.mean())
         if harm <= 0.0:
             return math.inf
-        needed_w = math.expm1(self._rate_nats) * interference_w / link.gain
+        needed_w = self._sinr_needed * interference_w / link.gain
         benefit = float((needed_w * np.exp(-needed_w / power_w)).mean())
         return math.sqrt(link.weight * self._rate_nats * benefit / harm)
 

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fadenet_agents.policy import Policy, Positive
+from fadenet_agents.parts import Routing
+from fadenet_agents.policy import Positive
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.toolkit.distances import air_time, distances, distances_from, tells_distances
 from fadenet_agents.view import Link, NodeView
@@ -17,7 +18,7 @@ def _length(node: NodeView, neighbour: str) -> float:
     return air_time(node, neighbour) * (2.0 if node.half_duplex else 1.0)
 
 
-class BiasedBackpressure(Policy):
+class BiasedBackpressure(Routing):
     """Routing and admission alone, for any scheduler: λ = step × backlog + bias × distance."""
 
     step: Positive | None = 0.03

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from fadenet_agents.toolkit.rates import best_rate, snr_to
+from fadenet_agents.toolkit.rates import own_best_rate, snr_to
 from fadenet_agents.view import NodeView
 
 _KEY = "d"
@@ -13,7 +13,7 @@ _FARTHEST = 1e6
 
 def air_time(node: NodeView, neighbour: str) -> float:
     """The slots that one nat takes to this neighbour, at Pmax on a quiet channel."""
-    goodput_nats = best_rate(node.radio.rates_nats, snr_to(node, neighbour)).goodput_nats
+    goodput_nats = own_best_rate(node, snr_to(node, neighbour)).goodput_nats
     return 1.0 / goodput_nats if goodput_nats else math.inf
 
 

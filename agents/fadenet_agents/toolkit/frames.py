@@ -5,7 +5,9 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from fadenet_agents.policy import MessageKind, Policy
+from fadenet_agents.parts import Scheduling
+from fadenet_agents.policy import MessageKind
+from fadenet_agents.toolkit.steps import step_round
 from fadenet_agents.view import NodeView
 from fadenet_protocol.layout import ControlTurn, FrameLayout, RoundLayout, Timing
 
@@ -29,11 +31,10 @@ def handshake_layout(
     mini_slots = min(timing.nodes, MOST_MINI_SLOTS)
     symbols = max(round(LONGEST_SYMBOLS * min((8 / timing.nodes) ** 0.33, 1.0)), SHORTEST_SYMBOLS)
     while True:
-        one = ControlTurn(mini_slots=1, mini_slot_symbols=symbols)
         each = ControlTurn(mini_slots=mini_slots, mini_slot_symbols=symbols)
         rounds = [
             RoundLayout(notes=each if bids else None, pilot_tone=echoes, price_tone=echoes),
-            *[RoundLayout(notes=one, pilot_tone=True, price_tone=echoes, reports=one)] * steps,
+            *[step_round(symbols, echoes)] * steps,
             RoundLayout(pilot_tone=review, reports=each if review else None),
         ]
         frame = FrameLayout(
@@ -60,7 +61,7 @@ def own_mini_slot(node: NodeView, turn: ControlTurn | None) -> list[int] | None:
     return None
 
 
-class HandshakeScheduler(Policy):
+class HandshakeScheduler(Scheduling):
     """Puts reports and answers in the node's own mini-slot, and leaves the tones to `Handshake`."""
 
     uses_pilots: ClassVar[bool] = False

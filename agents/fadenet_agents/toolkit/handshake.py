@@ -5,18 +5,16 @@ A sender keeps its pilot in every later pilot tone, and a receiver its echo in e
 """
 
 import math
-from collections.abc import Callable, Generator, Iterable
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from fadenet_agents.policy import Negotiation
 from fadenet_agents.radio.readings import mean
 from fadenet_agents.toolkit.conflicts import ConflictGraph
-from fadenet_agents.toolkit.rates import Candidate, best_rate, candidates, snr_to
-from fadenet_agents.view import Heard, NodeView, Round, Sense, Tone, Transmission
+from fadenet_agents.toolkit.rates import Candidate, candidates, own_best_rate, snr_to
+from fadenet_agents.toolkit.steps import Steps, Waiting, is_step, wins_by_chance
+from fadenet_agents.view import Heard, NodeView, Tone, Transmission
 from fadenet_protocol.messages import Note
-
-_Result = TypeVar("_Result")
-Waiting = Generator[Round | Sense, Heard, _Result]
 
 _CALL, _TAKES_CALLS = "c", "h"
 _LOWEST_DB, _DB_PER_CODE = -40.0, 0.5
@@ -32,7 +30,7 @@ class Guest(NamedTuple):
     bearable_inr: float
 
 
-class Handshake:
+class Handshake(Steps):
     """A receiver grants a call if the pilots that it hears leave the link `least_share` of its
     goodput, and picks the rate. It can then bear an SIR of `margin_db` above what that rate needs.
     `echo_w` turns that interference ÷ noise into the power of its echo."""
@@ -44,21 +42,18 @@ class Handshake:
         least_share: float,
         echo_w: Callable[[float], float] | None = None,
     ) -> None:
-        self._node = node
         self._margin = 10.0 ** (margin_db / 10.0)
         self._least_share = least_share
         self._echo_w = echo_w
-        self._tones_done = 0
-        self._is_radiating = False
         self.steps = _steps(node)
         """How many this frame has. There are none in a layout that was made for something else."""
+        super().__init__(node, 2 * self.steps + 3)
         self.candidates = candidates(node)
         """The links that have not been tried in this frame."""
         self.conflicts = ConflictGraph(node)
         """Of the grants that this node has given or overheard."""
         self.notes: list[Note] = []
         """All of this frame's, so far."""
-        self.tones: dict[int, Tone] = {}
         self.transmission: Transmission | None = None
         self.guest: Guest | None = None
         node.announce({_TAKES_CALLS: True})
@@ -68,12 +63,6 @@ class Handshake:
         if self.transmission:
             return None
         return next((it for it in self.candidates if not self.conflicts.is_busy(it.receiver)), None)
-
-    def listen(self, tones: Iterable[int]) -> Waiting[None]:
-        """Measure these tones into `tones`, and answer calls meanwhile."""
-        wanted = sorted(set(tones))
-        while left := [tone for tone in wanted if tone > self._tones_done]:
-            self._serve((yield Sense(left, on_call=True)))
 
     def wait_for(self, step: int) -> Waiting[float]:
         """Sleep until this step begins. Gives the echoes and noise just before it, ÷ noise."""
@@ -90,17 +79,15 @@ class Handshake:
         if report and _TAKES_CALLS in report.extra:  # Another policy would never answer.
             self.transmission = None
             node.send({_CALL: snr_to(node, link.receiver)}, link.receiver)
-            yield from self.listen([self._tones_done + 2])
+            yield from self.listen([self.tones_done + 2])
             if not self.transmission:
-                node.signal(self._later_tones(1), 0.0)
-                self._is_radiating = False
+                self.stand(0.0)
 
     def hold(self, receiver: str, rate_nats: float) -> None:
         """Take a link without asking."""
         power_w = self._node.radio.max_power_w
         self.transmission = Transmission(receiver, power_w, rate_nats)
-        self._node.signal(self._later_tones(1), power_w, receiver)
-        self._is_radiating = True
+        self.stand(power_w, receiver)
 
     def host(self, guest: Guest) -> None:
         """Protect a link to this node."""
@@ -108,16 +95,16 @@ class Handshake:
         self.conflicts.add(guest.sender, self._node.id, guest.bearable_inr)
         if self._echo_w:
             power_w = min(self._echo_w(guest.bearable_inr), self._node.radio.max_power_w)
-            self._node.signal(self._later_tones(2), power_w)
+            self._node.signal(self.echo_tones, power_w)
 
     def review_rates(self, mini_slots: list[int] | None) -> Waiting[None]:
         """In the round after the steps, receivers measure all pilots and pick their rates anew."""
         last_pilots = 2 * self.steps + 3
-        while not (self.guest or self.transmission) and self._tones_done < last_pilots:
-            self._serve((yield Sense((), on_call=True)))
+        while not (self.guest or self.transmission) and self.tones_done < last_pilots:
+            yield from self.doze()
         yield from self.listen([last_pilots])
         if self.guest and (pilots := self.tones.get(last_pilots)):
-            rate = best_rate(self._node.radio.rates_nats, self.guest.snr, self._inr(pilots))
+            rate = own_best_rate(self._node, self.guest.snr, self._inr(pilots))
             self._tell(self.guest, rate.rate_nats, mini_slots)
         yield from self.listen([last_pilots + 1])
 
@@ -128,47 +115,41 @@ class Handshake:
             return self._by_chance()
         if self.transmission and not node.half_duplex:
             yield from self.listen([end])
-        while not self.transmission and self._tones_done < end:
-            self._serve((yield Sense((), on_call=True)))
+        while not self.transmission and self.tones_done < end:
+            yield from self.doze()
         return self.transmission
 
     def _by_chance(self) -> Transmission | None:
         node, link = self._node, self.best()
-        contenders = 1 + len([1 for report in node.reports.values() if report.backlog_nats])
-        if link is None or node.rng.random() * contenders > 1.0:
+        if link is None or not wins_by_chance(node):
             return None
         return Transmission(link.receiver, node.radio.max_power_w, link.rate_nats)
 
-    def _later_tones(self, first: int) -> list[int]:
-        return [tone for tone in range(first, 2 * self.steps + 4, 2) if tone > self._tones_done]
-
-    def _serve(self, heard: Heard) -> None:
-        node = self._node
-        self._tones_done = heard.tones_done
-        self.tones |= heard.tones
-        notes = [note for note in node.notes if note.slot == node.slot]
+    def hear(self, notes: Sequence[Note], heard: Heard) -> None:
         self.notes += notes
         for note in notes:
             for key, value in note.values.items():
                 if isinstance(value, bytes) and len(value) == 2 and note.receiver is None:
                     self._overhear(key, note.sender, *value)
-                elif key == _CALL and isinstance(value, float) and heard.tones_done % 2:
+                elif key == _CALL and isinstance(value, float) and self.can_reply:
                     self._answer(note.sender, value, heard.tones.get(heard.tones_done))
 
     def _overhear(self, sender: str, receiver: str, rate_number: int, code: int) -> None:
         node, radio = self._node, self._node.radio
         self.conflicts.add(sender, receiver, 10.0 ** ((_LOWEST_DB + _DB_PER_CODE * code) / 10.0))
-        if sender == node.id and self._is_radiating and rate_number < len(radio.rates_nats):
+        if sender == node.id and self.is_radiating and rate_number < len(radio.rates_nats):
             rate_nats = radio.rates_nats[rate_number]
             self.transmission = Transmission(receiver, radio.max_power_w, rate_nats)
 
     def _answer(self, sender: str, snr: float, pilots: Tone | None) -> None:
-        node, rates_nats = self._node, self._node.radio.rates_nats
-        if pilots is None or self.guest or (node.half_duplex and self._is_radiating):
+        node = self._node
+        if pilots is None or self.guest or not self.can_receive:
             return
-        rate_nats, goodput_nats = best_rate(rates_nats, snr, self._inr(pilots))
-        if goodput_nats > self._least_share * best_rate(rates_nats, snr).goodput_nats:
-            self.host(guest := Guest(sender, snr, snr / (math.expm1(rate_nats) * self._margin)))
+        rate_nats, goodput_nats = own_best_rate(node, snr, self._inr(pilots))
+        if goodput_nats > self._least_share * own_best_rate(node, snr).goodput_nats:
+            self.host(
+                guest := Guest(sender, snr, snr / (node.radio.sinr_for(rate_nats) * self._margin))
+            )
             self._tell(guest, rate_nats, None)
 
     def _tell(self, guest: Guest, rate_nats: float, mini_slots: list[int] | None) -> None:
@@ -185,4 +166,4 @@ def _steps(node: NodeView) -> int:
     if node.layout is None:
         return max(min(node.max_rounds - 2, FREE_STEPS), 0)
     steps = node.layout.rounds[1:-1]
-    return len(steps) if all(it.notes and it.pilot_tone and it.reports for it in steps) else 0
+    return len(steps) if all(map(is_step, steps)) else 0

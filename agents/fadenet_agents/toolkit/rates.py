@@ -1,7 +1,7 @@
 """Rate choice under Rayleigh fading, and what a frame on each link would be worth."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from fadenet_agents.view import NodeView
@@ -21,16 +21,28 @@ class Candidate(NamedTuple):
     rate_nats: float
 
 
-def best_rate(rates_nats: Sequence[float], snr: float, inr: float = 0.0) -> Rate:
+def best_rate(
+    rates_nats: Sequence[float],
+    snr: float,
+    inr: float = 0.0,
+    sinr_needed: Iterable[float] | None = None,
+) -> Rate:
     """The rate with the highest goodput. `snr` and `inr` are the mean signal and interference
-    ÷ noise, and the interference is taken to have one source."""
+    ÷ noise, and the interference is taken to have one source.
+
+    Give the radio's `sinr_needed`: without it, the thresholds are Shannon's.
+    """
     best, most = rates_nats[0], 0.0
-    for rate in rates_nats:
-        need = math.expm1(rate) / max(snr, 1e-30)
-        if (goodput := rate * math.exp(-need) / (1.0 + need * inr)) <= most:
-            break  # Goodput has one peak.
-        best, most = rate, goodput
+    for rate, sinr in zip(rates_nats, sinr_needed or map(math.expm1, rates_nats), strict=True):
+        need = sinr / max(snr, 1e-30)
+        if (goodput := rate * math.exp(-need) / (1.0 + need * inr)) > most:
+            best, most = rate, goodput
     return Rate(best, most)
+
+
+def own_best_rate(node: NodeView, snr: float, inr: float = 0.0) -> Rate:
+    """The same, for this node's radio."""
+    return best_rate(node.radio.rates_nats, snr, inr, node.radio.sinr_needed)
 
 
 def snr_to(node: NodeView, neighbour: str) -> float:
@@ -42,7 +54,7 @@ def candidates(node: NodeView) -> list[Candidate]:
     """One for each of `node.links` that has data to send, the worthiest first."""
     found = []
     for link in node.links:
-        rate_nats, goodput_nats = best_rate(node.radio.rates_nats, snr_to(node, link.receiver))
+        rate_nats, goodput_nats = own_best_rate(node, snr_to(node, link.receiver))
         room_nats = burst_nats = rate_nats * node.frame_slots * node.data_share
         value = 0.0
         for destination, differential in link.differentials.items():

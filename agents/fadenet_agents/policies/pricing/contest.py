@@ -7,25 +7,26 @@ before that, in which all the receivers that might do are asked for their interf
 """
 
 import math
-from collections.abc import Collection, Generator, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.host import Host
 from fadenet_agents.policies.pricing.limits import FADE_MARGIN, NEGLIGIBLE_SHARE, PASSES
-from fadenet_agents.policies.pricing.links import Links, Response
 from fadenet_agents.policies.pricing.offers import Offer
 from fadenet_agents.policies.pricing.packing import BUSY, KEY, Call, Reply, unpack_note
 from fadenet_agents.policies.pricing.price_tone import PriceTone
+from fadenet_agents.policies.pricing.responses import Responder, Response
 from fadenet_agents.policy import Negotiation
-from fadenet_agents.view import Heard, NodeView, Round, Sense, Tone, Transmission
+from fadenet_agents.toolkit.link_quality import LinkQuality
+from fadenet_agents.toolkit.steps import Steps, Waiting
+from fadenet_agents.view import Heard, NodeView, Tone, Transmission
+from fadenet_protocol.messages import Note
 
-_Result = TypeVar("_Result")
-Waiting = Generator[Round | Sense, Heard, _Result]
 _QUIET_TONE = 2
 
 
-class Choice(NamedTuple):
+class Plan(NamedTuple):
     offer: Offer
     rate_number: int
     power_step: int
@@ -33,22 +34,26 @@ class Choice(NamedTuple):
     """−ln q, if the fades are Rayleigh's."""
 
 
-class Contest:
+class Contest(Steps):
     def __init__(
-        self, node: NodeView, links: Links, prices: PriceTone, offers: Sequence[Offer]
+        self,
+        node: NodeView,
+        quality: LinkQuality,
+        responder: Responder,
+        prices: PriceTone,
+        offers: Sequence[Offer],
     ) -> None:
-        self._node = node
-        self._links = links
+        super().__init__(node, 2 * node.max_rounds)
+        self._quality = quality
+        self._responder = responder
         self._prices = prices
         self._offers = offers
-        self._last_tone = 2 * node.max_rounds
-        self._is_radiating = self._is_alone = False
-        self._tones_done = 0
+        self._is_alone = False
         self._inrs: dict[str, float] = {}
         """Interference ÷ noise at the receivers that were called."""
         self._replies: dict[str, Reply] = {}
-        self.host = Host(node, links, prices)
-        self.choice: Choice | None = None
+        self.host = Host(node, responder, prices)
+        self.plan: Plan | None = None
 
     def run(self, claim: float, ahead: Collection[str], rivals: int) -> Negotiation:
         """`ahead` are the neighbours with a higher claim, and `rivals` counts all with a claim."""
@@ -62,11 +67,11 @@ class Contest:
                 can_wait = 0 < step == len(ahead) and step + stride < end
                 least_gain = c.PATIENCE * claim if can_wait else 0.0
                 yield from self._take_step(2 + 2 * span * step, ahead, least_gain)
-        if self.choice:
+        if self.plan:
             yield from self._wait([2 + 2 * span * end])
-            return self._transmission(self.choice)
-        while self._tones_done < self._last_tone - 1:
-            self._serve((yield Sense((), on_call=True)))
+            return self._transmission(self.plan)
+        while self.tones_done < self._last_tone - 1:
+            yield from self.doze()
         return None
 
     @property
@@ -82,38 +87,36 @@ class Contest:
             return
         harm = self._prices.harm(tones.get(now), self._is_alone)
         if node.layout is None:
-            if not (asked := self._hopeful_offers(harm)) and not self.choice:
+            if not (asked := self._hopeful_offers(harm)) and not self.plan:
                 return
             node.signal([now + 1], 0.0)
             tones = yield from self._call(dict.fromkeys(asked, 0.0), 0.0, [now := now + 2])
             if self._must_listen:
-                self.choice = None
+                self.plan = None
                 return self._radiate(None)
             harm = (harm + self._prices.harm(tones.get(now), self._is_alone)) / 2.0
         node.price_heard = harm / node.radio.max_power_w
         here = guess = self._prices.inr(tones.get(now - 1))
-        if standing := self.choice:  # Its own pilot has deafened it.
+        if standing := self.plan:  # Its own pilot has deafened it.
             guess = max(guess, self._inrs.get(standing.offer.receiver, 0.0))
         inrs = [self._expected_inr(offer, guess, ahead) for offer in self._offers]
         best = max(self._responses(inrs, harm), default=None)
         if best and (standing or best.net >= least_gain or not (harm or here)):
             offer = self._offers[best.link]
-            wish = self._choice(
-                offer, best.rate_number, best.power_step, offer.snr, inrs[best.link]
-            )
+            wish = self._plan(offer, best.rate_number, best.power_step, offer.snr, inrs[best.link])
         elif standing:
             wish = standing
         else:
             return
         weights = {standing.offer: 0.0} if standing else {}
         if standing and standing.offer != wish.offer:
-            self.choice = None
+            self.plan = None
         self._radiate(wish)
         yield from self._call(weights | {wish.offer: wish.offer.weight}, harm, [now + 2])
         self._settle(wish)
         error, reply = self._prices.meter_error, self._replies.get(wish.offer.receiver)
         if reply and here > error and reply.inr < BUSY:
-            self._links.compare_inrs(wish.offer.receiver, here + error, reply.inr + error)
+            self._responder.compare_inrs(wish.offer.receiver, here + error, reply.inr + error)
 
     def _expected_inr(self, offer: Offer, here: float, ahead: Collection[str]) -> float:
         if offer.receiver in self._inrs:
@@ -125,21 +128,21 @@ class Contest:
             and here > NEGLIGIBLE_SHARE * offer.snr
         ):
             return BUSY
-        return self._links.guess_inr(offer.receiver, here)
+        return self._responder.guess_inr(offer.receiver, here)
 
     def _hopeful_offers(self, harm: float) -> list[Offer]:
         """Those that could pay, but for the one that stands, whose receiver will be called."""
         inrs = [self._inrs.get(offer.receiver, 0.0) / FADE_MARGIN for offer in self._offers]
         offers = [self._offers[one.link] for one in self._responses(inrs, harm)]
-        return [offer for offer in offers if not self.choice or offer != self.choice.offer]
+        return [offer for offer in offers if not self.plan or offer != self.plan.offer]
 
     def _responses(self, inrs: Sequence[float], harm: float) -> list[Response]:
         rows = [(*offer[2:5], inr) for offer, inr in zip(self._offers, inrs, strict=True)]
-        return self._links.best_responses(rows, harm, self._links.shape.number)
+        return self._responder.best_responses(rows, harm, self._quality.shape.number)
 
-    def _choice(self, offer: Offer, rate: int, power: int, snr: float, inr: float) -> Choice:
-        need = self._links.need(rate, power) / snr
-        return Choice(offer, rate, power, need + math.log1p(need * inr))
+    def _plan(self, offer: Offer, rate: int, power: int, snr: float, inr: float) -> Plan:
+        need = self._responder.need(rate, power) / snr
+        return Plan(offer, rate, power, need + math.log1p(need * inr))
 
     def _call(
         self, weights: dict[Offer, float], harm: float, wanted: Sequence[int]
@@ -149,70 +152,61 @@ class Contest:
         power_share = node.radio.max_power_w / node.nominal_power_w
         called = [offer for offer in weights if not offer.is_stranger]
         for offer in called:
-            shape = self._links.shape.number
+            shape = self._quality.shape.number
             call = Call(weights[offer], offer.supply_nats, harm, shape, power_share)
             node.send({KEY: call.pack()}, offer.receiver)
         self._replies = {}
         tones = yield from self._wait(wanted)
         for offer in called:
             reply = self._replies.get(name := offer.receiver)
-            self._links.hear_back(name, reply.snr if reply else None)
-            if not reply and node.half_duplex and (not self.choice or offer != self.choice.offer):
+            self._quality.hear_back(name, reply.snr if reply else None)
+            if not reply and node.half_duplex and (not self.plan or offer != self.plan.offer):
                 self._inrs[name] = BUSY
             elif reply:
                 self._inrs[name] = reply.inr
                 node.interference_w[name] = (1.0 + reply.inr) * node.radio.noise_w
         return tones
 
-    def _settle(self, wish: Choice) -> None:
+    def _settle(self, wish: Plan) -> None:
         """Without a reply, a link that stood stays. So does a weak one: most likely it faded."""
         offer = wish.offer
         reply = self._replies.get(offer.receiver)
         if offer.is_stranger or (not reply and offer.snr * FADE_MARGIN < 1.0):
-            self.choice = wish
+            self.plan = wish
         elif reply:
-            self.choice = None
+            self.plan = None
             rate, rates = reply.rate_number, self._node.radio.rates_nats
             if rate is not None and rate < len(rates) and reply.snr:
-                self.choice = self._choice(offer, rate, reply.power_step, reply.snr, reply.inr)
+                self.plan = self._plan(offer, rate, reply.power_step, reply.snr, reply.inr)
         if self._must_listen:
-            self.choice = None
-        self._radiate(self.choice)
+            self.plan = None
+        self._radiate(self.plan)
 
-    def _radiate(self, choice: Choice | None) -> None:
-        tones = range(self._tones_done + 1, self._last_tone, 2)
-        if choice:
-            pilot = self._transmission(choice)
-            self._node.signal(tones, pilot.power_w, pilot.receiver)
+    def _radiate(self, plan: Plan | None) -> None:
+        if plan:
+            self.stand(self._transmission(plan).power_w, plan.offer.receiver)
         else:
-            self._node.signal(tones, 0.0)
-        self._is_radiating = choice is not None
+            self.stand(0.0)
 
-    def _transmission(self, choice: Choice) -> Transmission:
+    def _transmission(self, plan: Plan) -> Transmission:
         radio = self._node.radio
-        power_w = radio.max_power_w * self._links.power_share(choice.power_step)
-        return Transmission(choice.offer.receiver, power_w, radio.rates_nats[choice.rate_number])
+        power_w = radio.max_power_w * self._responder.power_share(plan.power_step)
+        return Transmission(plan.offer.receiver, power_w, radio.rates_nats[plan.rate_number])
 
     def _wait(self, wanted: Sequence[int]) -> Waiting[dict[int, Tone]]:
-        """Measure these tones, and answer calls meanwhile."""
-        tones: dict[int, Tone] = {}
-        while left := sorted({tone for tone in wanted if tone > self._tones_done}):
-            heard = yield Sense(left, on_call=True)
-            tones |= heard.tones
-            self._serve(heard)
+        tones = yield from self.listen(wanted)
         if _QUIET_TONE in tones:
             self._prices.learn_floor(tones[_QUIET_TONE])
         return tones
 
-    def _serve(self, heard: Heard) -> None:
-        node, calls = self._node, {}
-        self._tones_done = heard.tones_done
-        for note in node.notes:
-            if note.slot == node.slot and note.sender in node.gains:
+    def hear(self, notes: Sequence[Note], heard: Heard) -> None:
+        calls = {}
+        for note in notes:
+            if note.sender in self._node.gains:
                 message = unpack_note(note.values.get(KEY))
                 if isinstance(message, Reply):
                     self._replies[note.sender] = message
                 elif message:
                     calls[note.sender] = message
-        if calls and heard.tones_done % 2:
-            self.host.answer(calls, heard, not (node.half_duplex and self._is_radiating))
+        if calls and self.can_reply:
+            self.host.answer(calls, heard, self)

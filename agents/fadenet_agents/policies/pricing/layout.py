@@ -1,6 +1,7 @@
 """The frame of `pricing`: a report from each node, a quiet tone, the steps, and the answers."""
 
 from fadenet_agents.policies.pricing import constants as c
+from fadenet_agents.toolkit.steps import is_step, step_round
 from fadenet_protocol.layout import ControlTurn, FrameLayout, RoundLayout, Timing
 
 MOST_REPORT_SLOTS = 64
@@ -25,14 +26,12 @@ def frame_layout(timing: Timing) -> FrameLayout:
 
 
 def _frame(nodes: int, steps: int, symbols: int) -> FrameLayout:
-    one = ControlTurn(mini_slots=1, mini_slot_symbols=symbols)
-    step = RoundLayout(notes=one, pilot_tone=True, price_tone=True, reports=one)
     return FrameLayout(
         backlogs=ControlTurn(
             mini_slots=min(nodes, MOST_REPORT_SLOTS),
             mini_slot_symbols=symbols + round(2.5 * c.CALL_SYMBOLS),
         ),
-        rounds=(RoundLayout(price_tone=True), *[step] * steps),
+        rounds=(RoundLayout(price_tone=True), *[step_round(symbols)] * steps),
         answers=ControlTurn(
             mini_slots=min(nodes // 2, MOST_ANSWER_SLOTS) or 1, mini_slot_symbols=symbols * 3 // 2
         ),
@@ -40,7 +39,4 @@ def _frame(nodes: int, steps: int, symbols: int) -> FrameLayout:
 
 
 def has_steps(layout: FrameLayout) -> bool:
-    if len(layout.rounds) < 2:
-        return False
-    step = layout.rounds[1]
-    return bool(step.notes and step.pilot_tone and step.reports)
+    return len(layout.rounds) > 1 and is_step(layout.rounds[1])

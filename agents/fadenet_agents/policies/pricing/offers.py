@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fadenet_agents.policies.pricing.limits import MOST_OFFERS
-from fadenet_agents.policies.pricing.links import Quality
 from fadenet_agents.policies.pricing.packing import KEY
+from fadenet_agents.toolkit.link_quality import Quality
 from fadenet_agents.view import Link, NodeView
 
 

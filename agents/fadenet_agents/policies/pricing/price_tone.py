@@ -1,11 +1,11 @@
-"""Both ends of the sum of prices, and the going price of air that sets their common scale."""
+"""Both ends of the sum of prices."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from fadenet_agents.policies.pricing import constants as c
-from fadenet_agents.policies.pricing.limits import FADE_MARGIN, QUICK_SMOOTHING, SURVEY_FRAMES
-from fadenet_agents.policies.pricing.packing import FINE
+from fadenet_agents.policies.pricing.claims import Claims
+from fadenet_agents.policies.pricing.limits import FADE_MARGIN, QUICK_SMOOTHING
 from fadenet_agents.radio.readings import mean
 from fadenet_agents.view import NodeView, Tone
 
@@ -14,27 +14,17 @@ class PriceTone:
     """A price φ is sent at the power Pmax φ ÷ c, so a listener that hears P has the harm
     c (P − σ²) ÷ σ² at full power. Neighbours must therefore agree on c."""
 
-    def __init__(self, node: NodeView, fixed_scale: float | None) -> None:
+    def __init__(self, node: NodeView, claims: Claims, fixed_scale: float | None) -> None:
         self._node = node
         self._fixed_scale = fixed_scale
-        self.air_price = 0.0
-        """What the strongest claims nearby come to; 0 until one is known."""
+        self._claims = claims
         self.meter_error = 2.0 / math.sqrt(node.fades * (node.symbols - 1))
         """Two standard deviations of a reading of noise alone."""
-        self._agreed_in = node.slot
         self._floor = self._mean_floor = 0.0
 
     @property
     def _scale(self) -> float:
-        return self._fixed_scale or c.PRICE_SCALE * self.air_price or 1.0
-
-    def agree(self, their_codes: Sequence[int], top_claim: float) -> None:
-        """Take the neighbours' geometric mean, and move it towards the strongest claim."""
-        slots, self._agreed_in = self._node.slot - self._agreed_in, self._node.slot
-        pull = c.SMOOTHING * min(max(slots / self._node.frame_slots, 1.0), SURVEY_FRAMES)
-        codes = [code for code in (*their_codes, FINE.code(self.air_price)) if code]
-        agreed = FINE.value(sum(codes) / len(codes)) if codes else top_claim
-        self.air_price = agreed * (top_claim / agreed) ** pull if top_claim else agreed
+        return self._fixed_scale or c.PRICE_SCALE * self._claims.air_price or 1.0
 
     def broadcast(self, tones: Iterable[int], prices: Mapping[str, float]) -> None:
         """Each goes in its sender's sequence, so that the sender can leave it out of the sum."""

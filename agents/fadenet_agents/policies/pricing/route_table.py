@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 
 from fadenet_agents.policies.pricing import constants as c
-from fadenet_agents.policies.pricing.links import Quality
 from fadenet_agents.policies.pricing.packing import KEY, Advert, adverts_of
 from fadenet_agents.policies.pricing.routes import HeardAdverts, Route, spending
 from fadenet_agents.routing import Differentials, heaviest_first
+from fadenet_agents.toolkit.link_quality import Quality
 from fadenet_agents.view import Link, NodeView
 from fadenet_protocol.messages import OwnFlow
 

@@ -18,9 +18,9 @@ from fadenet_agents.policies.pricing.limits import (
     ROUTE_LIFETIME_FRAMES,
     STRETCH,
 )
-from fadenet_agents.policies.pricing.links import Quality
 from fadenet_agents.policies.pricing.packing import Advert
-from fadenet_agents.policies.pricing.tolls import Toll
+from fadenet_agents.policies.pricing.toll import Toll
+from fadenet_agents.toolkit.link_quality import Quality
 from fadenet_agents.view import NodeView
 from fadenet_protocol.messages import Backlog, OwnFlow
 

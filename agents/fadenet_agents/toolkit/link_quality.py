@@ -1,24 +1,25 @@
-"""What a link can carry: the model of success, what is learned of it, and the best response."""
+"""What each link can carry: the model of success, and what a node learns of it."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fadenet_agents.policies.pricing.constants import SMOOTHING
-from fadenet_agents.policies.pricing.limits import (
-    MOST_MISSES,
-    NEGLIGIBLE_SHARE,
-    QUICK_SMOOTHING,
-    USELESS_SHARE,
-)
 from fadenet_agents.view import Floats, NodeView
 
+SURVEY_FRAMES = 4
+"""Gains and distances change slowly, so they are gone through only this often."""
+SMOOTHING, QUICK_SMOOTHING = 0.05, 0.2
+"""The weight of one survey in a link's steady SNR, and that of one reply."""
+MOST_MISSES = 4
+"""After so many calls in a row with no reply, a link is taken to be weaker than it seems."""
+USELESS_SHARE = 1e-3
+"""A link that delivers less than this share of its packets is left out."""
+SPOILED_SHARE = 0.05
+"""Of the bursts, those whose outcome no fade explains."""
 SHAPES = 0.6, 1.0, 1.4, 2.0, 3.0, 5.0, 10.0, 30.0, 200.0
 """Of a Weibull law for the fades: 1 is Rayleigh, and the last is next to none."""
 RAYLEIGH = SHAPES.index(1.0)
-POWER_STEP_DB = 1.75
 _MEMORY = 0.96
 _DOUBT = 5.0
 """The log-likelihood by which another shape must beat Rayleigh's."""
@@ -47,7 +48,7 @@ class FadingShape:
         self, exponent: float, acks: int, packets: int, is_answered: bool, is_alone: bool
     ) -> None:
         """A burst may be spoiled by what its receiver could not foresee, or lose its answer."""
-        spoiled = NEGLIGIBLE_SHARE / ((packets + 1) * math.comb(packets, acks))
+        spoiled = SPOILED_SHARE / ((packets + 1) * math.comb(packets, acks))
         doubt = (spoiled if is_answered else 0.5) + 1e-300
         for number in range(len(SHAPES)):
             # Among rivals, those that join later would pass for fades deeper than Rayleigh's.
@@ -71,41 +72,41 @@ class Quality(NamedTuple):
     rate_nats: float
 
 
-class Response(NamedTuple):
-    net: float
-    link: int
-    rate_number: int
-    power_step: int
-    worth: float
-    """The weighted goodput, before the harm to others."""
+class LinkQuality:
+    """A layer under routing and scheduling. Both read it, and a scheduler may teach it."""
 
-
-class Links:
     def __init__(self, node: NodeView) -> None:
-        radio = node.radio
         self._node = node
         self.shape = FadingShape()
         self.qualities: dict[str, Quality] = {}
-        self._rates = np.array(radio.rates_nats)
-        self._thresholds = np.expm1(self._rates)
-        least = radio.min_power_w / radio.max_power_w
-        steps = min(math.ceil(-10.0 * math.log10(least) / POWER_STEP_DB), 63) + 1
-        self._powers = [max(10.0 ** (-POWER_STEP_DB / 10.0 * step), least) for step in range(steps)]
-        self._grid_rates = np.repeat(self._rates, steps)
-        self._grid_powers = np.tile(self._powers, len(self._rates))
-        self._needs = np.expm1(self._grid_rates) / self._grid_powers
+        self.is_fresh = True
+        """Whether the links were surveyed in this frame."""
+        self._rates = np.array(node.radio.rates_nats)
+        self._thresholds = np.array(node.radio.sinr_needed)
         self._corrections: dict[str, float] = {}
         self._misses: dict[str, int] = {}
-        self._inr_ratios: dict[str, float] = {}
+        self._refreshed_in, self._next_survey = -1, 0
 
-    def power_share(self, step: int) -> float:
-        return self._powers[min(step, len(self._powers) - 1)]
+    def refresh(self, is_urgent: bool = False) -> None:
+        """Survey the links if that is due. Only a frame's first call counts."""
+        node = self._node
+        if self._refreshed_in != node.slot:
+            self._refreshed_in = node.slot
+            self.is_fresh = is_urgent or node.slot >= self._next_survey or not self.qualities
+            if self.is_fresh:
+                self._next_survey = node.slot + SURVEY_FRAMES * node.frame_slots
+                self._survey()
 
-    def need(self, rate_number: int, power_step: int) -> float:
-        """γ ÷ the share of Pmax."""
-        return math.expm1(self._node.radio.rates_nats[rate_number]) / self.power_share(power_step)
+    def hear_back(self, name: str, snr: float | None) -> None:
+        """A measured gain is that of the way back. Replies, and their absence, tell of this way."""
+        if self._node.measured_gains and name in self._node.gains:
+            factor = self._corrections.get(name, 1.0)
+            self._misses[name] = misses = 0 if snr else self._misses.get(name, 0) + 1
+            if snr:
+                factor *= (snr / self._told_snr(name) / factor) ** QUICK_SMOOTHING
+            self._corrections[name] = factor * (1.0 - QUICK_SMOOTHING * (misses > MOST_MISSES))
 
-    def survey(self) -> None:
+    def _survey(self) -> None:
         node = self._node
         self.shape.choose()
         names = [name for name in node.reports if name in node.gains]
@@ -126,46 +127,6 @@ class Links:
             for name, snr, (goodput, number) in zip(names, snrs, best, strict=True)
             if goodput > USELESS_SHARE * rates[0]
         }
-
-    def hear_back(self, name: str, snr: float | None) -> None:
-        """A measured gain is that of the way back. Replies, and their absence, tell of this way."""
-        if self._node.measured_gains and name in self._node.gains:
-            factor = self._corrections.get(name, 1.0)
-            self._misses[name] = misses = 0 if snr else self._misses.get(name, 0) + 1
-            if snr:
-                factor *= (snr / self._told_snr(name) / factor) ** QUICK_SMOOTHING
-            self._corrections[name] = factor * (1.0 - QUICK_SMOOTHING * (misses > MOST_MISSES))
-
-    def guess_inr(self, name: str, inr_here: float) -> float:
-        """Until a receiver has told, the interference here stands in for that there."""
-        return inr_here * self._inr_ratios.get(name, 1.0)
-
-    def compare_inrs(self, name: str, inr_here: float, inr_there: float) -> None:
-        """Learn by how much that guess is off, as a rule."""
-        ratio = self._inr_ratios.get(name, 1.0)
-        self._inr_ratios[name] = ratio * (inr_there / (inr_here * ratio)) ** (2.0 * SMOOTHING)
-
-    def best_responses(
-        self, offers: Sequence[tuple[float, float, float, float]], harm: float, shape: int
-    ) -> list[Response]:
-        """For each link, the rate and power with the largest w μ q − p y, if that is positive.
-
-        Each offer is (weight, supply in nats per slot, SNR at full power, interference ÷ noise).
-        A burst that ends early is worth less, and harms less.
-        """
-        weights, supplies, snrs, inrs = np.array(offers).T[:, :, None]
-        rates, powers = self._grid_rates, self._grid_powers
-        chances = success(rayleigh_exponent(self._needs / snrs, inrs), min(shape, len(SHAPES) - 1))
-        carried = np.minimum(supplies, rates)
-        nets = carried * (weights * chances - harm * powers / rates)
-        responses = []
-        for link, best in enumerate(nets.argmax(axis=1).tolist()):
-            net, chance = nets.item(link, best), chances.item(link, best)
-            if net > 0.0 and chance > USELESS_SHARE:
-                worth = offers[link][0] * chance * carried.item(link, best)
-                rate_number, power_step = divmod(best, len(self._powers))
-                responses.append(Response(net, link, rate_number, power_step, worth))
-        return responses
 
     def _steadied(self, name: str, snr: float) -> float:
         """Estimates wander, and routes would flap with them. Only a large change counts at once."""

@@ -11,8 +11,8 @@ from fadenet_agents.policies.pricing.limits import (
     MOST_SAVED_FRAMES,
     NEGLIGIBLE_SHARE,
     QUICK_SMOOTHING,
-    SURVEY_FRAMES,
 )
+from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES
 
 REFERENCE_FRAME_SLOTS = 32
 _LOG_RANGE = 70.0
