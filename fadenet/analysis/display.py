@@ -19,7 +19,7 @@ class TextTable(NamedTuple):
 
 
 def has_radio_units(scenario: Scenario) -> bool:
-    has_packets = any(getattr(flow, "packet_bytes", None) for flow in scenario.flows)
+    has_packets = scenario.has_packets
     return scenario.radio.modes is not None or has_packets
 
 

@@ -48,7 +48,7 @@ class Optima:
 
     def of(self, summary: Summary, network: Network) -> ReferenceOptimum:
         reference = _stored(summary) or self._computed(summary, network)
-        optimal, flows = reference.goodputs_nats_per_slot, network.scenario.flows
+        optimal, flows = reference.goodputs_nats_per_slot, network.flows
         if optimal is None or not summary["slots"] or len(flows) != len(summary["flows"]):
             return reference
         # Not the stored share: early versions ignored the flows' weights and α in it.

@@ -87,7 +87,8 @@ def _snapshot(network: Network, at_s: float, groups: list[list[int]]) -> Snapsho
         islands=groups,
         flows=[
             (network.index[flow.source], network.index[flow.destination])
-            for flow in network.scenario.flows
+            for flow in network.flows
+            if not flow.broadcast
         ],
     )
 

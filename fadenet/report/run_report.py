@@ -148,7 +148,7 @@ def _slider_steps(slots: int, network: Network) -> Bins:
 def _network_of(files: RunFiles) -> Network:
     network = files.network
     ends = [(flow["source"], flow["destination"]) for flow in files.summary["flows"]]
-    planned = [(flow.source, flow.destination) for flow in files.scenario.flows]
+    planned = [(flow.source, flow.destination) for flow in network.flows]
     if sorted(files.ids) != sorted(network.ids) or ends != planned:
         raise InputError(f"{files.folder}: its summary and its scenario differ in nodes or flows")
     return network

@@ -23,8 +23,8 @@ from fadenet.topology.tables.splitting import DELIMITERS, SPACES, is_comment, sp
 from fadenet.topology.tables.table import Table
 from fadenet.topology.tables.times import TIME_ROLES, TimeColumn
 from fadenet.topology.text import TextFile, quoted, why_unreadable
+from fadenet_protocol.packets import MAX_PACKET_BYTES
 
-MAX_PACKET_BYTES = 65_535
 MAX_PACKETS = limits.MAX_LINES
 
 _SIZE_ROLE = "channel"

@@ -14,7 +14,8 @@ from fadenet.topology.settings import TopologySettings
 from fadenet_broker.faults.settings import Fault
 from fadenet_broker.settings import ChannelSettings, SignallingSettings
 from fadenet_protocol import limits
-from fadenet_protocol.base import NodeId, Settings
+from fadenet_protocol.base import UNITS_PER_NAT, NodeId, Settings
+from fadenet_protocol.packets import MAX_BIRTHS_PER_FRAME
 
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
 _POWER_LIMITS = {"max_power_dbm", "min_power_dbm"}
@@ -140,10 +141,30 @@ class Scenario(Settings):
     def _flows_fit_the_run(self) -> Self:
         for index, flow in enumerate(self.flows):
             try:
-                flow.in_nats(self.bits_per_nat, self.slot_s)
+                in_nats = flow.in_nats(self.bits_per_nat, self.slot_s)
             except ValueError as error:
                 raise ValueError(f"flows[{index}].{error}") from None
+            if flow.has_packets and (problem := self._problem_with_packets(in_nats)):
+                raise ValueError(f"flows[{index}]: {problem}")
         return self
+
+    def _problem_with_packets(self, flow: Flow) -> str | None:
+        bytes_per_nat, header_bytes = self.bits_per_nat / 8, self.radio.header_bytes
+        if bytes_per_nat > UNITS_PER_NAT:
+            most_s = self.slot_s * UNITS_PER_NAT / bytes_per_nat
+            return f"packets need a slot_s of at most {most_s:.3g} at this radio.bandwidth_hz"
+        if (slot_bytes := max(self.radio.rates_nats) * bytes_per_nat) < header_bytes + 1:
+            return (
+                f"a slot holds at most {slot_bytes:.3g} bytes, which leaves none beside "
+                f"radio.header_bytes ({header_bytes}); lower that, or raise slot_s"
+            )
+        frame_bytes = (flow.rate_nats_per_slot or 0.0) * bytes_per_nat * self.frame_slots
+        if (packets := frame_bytes / (flow.packet_bytes or 1)) > MAX_BIRTHS_PER_FRAME:
+            return (
+                f"it brings {packets:,.0f} packets a frame, and a node takes "
+                f"{MAX_BIRTHS_PER_FRAME:,}; raise interval_s or packet_bytes, or lower frame_slots"
+            )
+        return None
 
     @model_validator(mode="after")
     def _own_power_limits_are_in_order(self) -> Self:
@@ -172,6 +193,10 @@ class Scenario(Settings):
                 "policy.name, with no node on a policy or program of its own"
             )
         return self
+
+    @property
+    def has_packets(self) -> bool:
+        return any(flow.has_packets for flow in self.flows)
 
     @property
     def has_genie(self) -> bool:

@@ -1,18 +1,21 @@
 """A scenario together with its topology: the nodes, and the gains between them over time."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fadenet.errors import InputError
-from fadenet.scenario.model import Scenario
+from fadenet.scenario.captures import PacketTrace, read_packets_file
+from fadenet.scenario.model import Flow, Scenario
 from fadenet.topology import load_topology
 from fadenet.topology.base import Floats, some_ids
 from fadenet.topology.motion import Waypoints
 from fadenet.topology.trace import Topology, Trace
 from fadenet_broker.faults.settings import MessageFault, Partition
 from fadenet_broker.radio.propagation import MeanGains, neighbour_matrix
+from fadenet_protocol.limits import MAX_FLOWS
 
 
 class Network:
@@ -26,13 +29,32 @@ class Network:
         self.topology = _topology_of(scenario)
         self.ids = self.topology.ids
         self.index = {node: number for number, node in enumerate(self.ids)}
-        self.flows = [f.in_nats(scenario.bits_per_nat, scenario.slot_s) for f in scenario.flows]
-        """The scenario's, with all rates and sizes in nats."""
         self.mean_gains = MeanGains(self.topology, scenario.channel, scenario.seed)
         for key, node in _named_nodes(scenario):
             if node not in self.index:
                 known = some_ids(self.ids)
                 raise InputError(f"{key}: there is no node {node!r} (the nodes are {known})")
+        self.packet_traces: dict[str, PacketTrace] = {}
+        """By `packets_file`."""
+        self.flows: list[Flow] = []
+        """One for each pair that the scenario's entries stand for, with rates and sizes in nats.
+        Packets have the mean rate of their payload. A broadcast's destination is no node."""
+        for number, entry in enumerate(scenario.flows):
+            self._add_flows(f"flows[{number}]", entry)
+
+    def _add_flows(self, key: str, entry: Flow) -> None:
+        entry = entry.in_nats(self.scenario.bits_per_nat, self.scenario.slot_s)
+        if file := entry.packets_file:
+            if file not in self.packet_traces:
+                try:
+                    self.packet_traces[file] = read_packets_file(file)
+                except InputError as error:
+                    raise InputError(f"{key}.packets_file: {error}") from None
+            rate = _mean_rate_nats(self.packet_traces[file], entry, self.scenario)
+            entry = entry.model_copy(update={"rate_nats_per_slot": rate})
+        self.flows += islice(entry.for_each_pair(self.ids), MAX_FLOWS + 1)
+        if len(self.flows) > MAX_FLOWS:
+            raise InputError(f"{key}: with its pairs, there are more than {MAX_FLOWS:,} flows")
 
     @property
     def is_static(self) -> bool:
@@ -68,10 +90,19 @@ def _topology_of(scenario: Scenario) -> Topology:
     return Topology(trace, "inline")
 
 
+def _mean_rate_nats(trace: PacketTrace, flow: Flow, scenario: Scenario) -> float:
+    """Over the measured slots in which the flow is on."""
+    start = flow.start_slot or 0
+    first = max(start, scenario.first_measured_slot)
+    end = min(flow.end_slot or scenario.slots, scenario.slots)
+    slots = start + trace.times_s / scenario.slot_s
+    bits = 8 * int(trace.sizes_bytes[(slots >= first) & (slots < end)].sum())
+    return bits / scenario.bits_per_nat / max(end - first, 1)
+
+
 def _named_nodes(scenario: Scenario) -> Iterator[tuple[str, str]]:
     for number, flow in enumerate(scenario.flows):
-        yield f"flows[{number}].source", flow.source
-        yield f"flows[{number}].destination", flow.destination
+        yield from ((f"flows[{number}].{key}", node) for key, node in flow.named_nodes())
     for node in scenario.node_settings:
         yield "node_settings", node
     for node in scenario.launch.commands:

@@ -22,6 +22,8 @@ def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
     topology = tables.get("topology")
     if isinstance(topology, dict) and isinstance(topology.get("file"), str):
         topology["file"] = str(folder / topology["file"])
+    for flow in replayed_flows(tables):
+        flow["packets_file"] = str(folder / flow["packets_file"])
     homes = [folder]
     for holder, key in policy_names(tables):
         if parts := split_policy_file(holder[key]):
@@ -40,6 +42,16 @@ def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
             # A bare program name is for the PATH to find.
             if isinstance(word, str) and (position or "/" in word) and is_file(folder / word):
                 command[position] = str(folder / word)
+
+
+def replayed_flows(tables: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables of the flows that have a `packets_file`."""
+    flows = tables.get("flows")
+    return [
+        flow
+        for flow in (flows if isinstance(flows, list) else ())
+        if isinstance(flow, dict) and isinstance(file := flow.get("packets_file"), str) and file
+    ]
 
 
 def is_file(path: Path) -> bool:

@@ -18,7 +18,8 @@ _HIGHEST_POWER_DBM = 100.0
 
 def path_warnings(network: Network) -> list[str]:
     """One message for each flow that has no path, at any of some times spread over the run."""
-    pairs = list(dict.fromkeys((flow.source, flow.destination) for flow in network.scenario.flows))
+    unicast = (flow for flow in network.flows if not flow.broadcast)
+    pairs = list(dict.fromkeys((flow.source, flow.destination) for flow in unicast))
     if not pairs:
         return []
     ends = np.array([[network.index[node] for node in pair] for pair in pairs])

@@ -8,7 +8,13 @@ from typing import Any
 
 from fadenet.errors import InputError
 from fadenet.scenario.listed_files import matching_files
-from fadenet.scenario.paths import is_copied, node_commands, policy_names, split_policy_file
+from fadenet.scenario.paths import (
+    is_copied,
+    node_commands,
+    policy_names,
+    replayed_flows,
+    split_policy_file,
+)
 
 
 def is_of_a_run(path: Path) -> bool:
@@ -49,6 +55,7 @@ def _named_files(tables: dict[str, Any]) -> list[Path]:
     policies = (split_policy_file(holder[key]) for holder, key in policy_names(tables))
     return [
         *([Path(file)] if isinstance(file, str) else []),
+        *(Path(flow["packets_file"]) for flow in replayed_flows(tables)),
         *(policy[0] for policy in policies if policy),
         *(
             Path(word)

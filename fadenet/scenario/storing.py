@@ -15,6 +15,7 @@ from fadenet.scenario.paths import (
     node_commands,
     option_files,
     policy_names,
+    replayed_flows,
     split_policy_file,
 )
 from fadenet.scenario.policy_classes import stands_for_a_class
@@ -30,6 +31,11 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
         for companion in companion_files(file):
             _copy(companion, folder, "topology")
         tables["topology"]["file"] = _copy(file, folder, "topology")
+    copies: dict[str, str] = {}
+    for flow in replayed_flows(tables):
+        if (original := flow["packets_file"]) not in copies:
+            copies[original] = _copy(Path(original), folder, f"packets-{len(copies)}")
+        flow["packets_file"] = copies[original]
     purposes = _store_listed_files(tables, folder)
     data_numbers: dict[Path, int] = {}
     for holder, key in policy_names(tables):
