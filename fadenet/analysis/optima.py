@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fadenet.analysis.display import has_radio_units
 from fadenet.analysis.instants import instants_of, transfer_limits
 from fadenet.runs.measures import drops_by_reason
 from fadenet.runs.summary import Summary, write_summary
@@ -51,9 +52,17 @@ class Optima:
         optimal, flows = reference.goodputs_nats_per_slot, network.flows
         if optimal is None or not summary["slots"] or len(flows) != len(summary["flows"]):
             return reference
+        # Packets are born one by one, so the measured slots need not have had their mean rate.
+        optimal = [
+            min(best, result.get("admitted_nats_per_slot", best))
+            if flow.has_packets and not flow.is_elastic
+            else best
+            for best, flow, result in zip(optimal, flows, summary["flows"], strict=True)
+        ]
         # Not the stored share: early versions ignored the flows' weights and α in it.
         goodputs = [max(flow["goodput_nats_per_slot"], 0.0) for flow in summary["flows"]]
-        return replace(reference, share=share_of_optimum(goodputs, optimal, flows))
+        share = share_of_optimum(goodputs, optimal, flows)
+        return replace(reference, goodputs_nats_per_slot=optimal, share=share)
 
     def _computed(self, summary: Summary, network: Network) -> ReferenceOptimum:
         if is_large(network) and not self._at_any_size:
@@ -85,7 +94,7 @@ def problem_key(network: Network, times_s: Iterable[float]) -> tuple[object, ...
     """Equal for networks that pose the theory the same problem at these times."""
     scenario = network.scenario
     return (
-        scenario.model_dump_json(include={"radio", "channel", "arq", "queues"}),
+        scenario.model_dump_json(include={"slot_s", "radio", "channel", "arq", "queues"}),
         *network.flows,
         scenario.signalling.channel,
         bool(scenario.faults),
@@ -128,9 +137,14 @@ def _best_found(
 
 
 def _overload(network: Network, factor: float) -> str:
-    offered = math.fsum(flow.rate_nats_per_slot or 0.0 for flow in network.flows)
+    offered = math.fsum(
+        flow.rate_nats_per_slot or 0.0 for flow in network.flows if not flow.broadcast
+    )
+    unit = "nats a slot"
+    if has_radio_units(network.scenario):
+        offered, unit = offered * network.scenario.radio.bits_per_s_per_nat / 1e6, "Mbit/s"
     return (
-        f"the offered load lies outside the capacity region: of {offered:.3g} nats a slot, the "
+        f"the offered load lies outside the capacity region: of {offered:.3g} {unit}, the "
         f"best schedules found carry {factor * offered:.3g}. Lower the flows' rates to under "
         f"{factor:.3g} times what they are"
     )

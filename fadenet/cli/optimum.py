@@ -12,6 +12,7 @@ import argparse
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fadenet.analysis.display import has_radio_units
 from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
 from fadenet.cli.output import print_json, print_table
 from fadenet.scenario.network import Network
@@ -77,18 +78,23 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _units_of(network: Network) -> _Units:
     radio = network.scenario.radio
-    if radio.modes is None:
+    if not has_radio_units(network.scenario):
         return _NATS
     return _Units("Mbit/s", "Mbit/s", radio.bits_per_s_per_nat / 1e6)
 
 
 def _print_flows(result: Optimum, units: _Units) -> None:
+    flows = [flow for flow in result.flows if not flow.broadcast]
     columns = list(dict.fromkeys([units, _NATS]))
     rows = (
         [f"{f.source} → {f.destination}", *(each.text(f.goodput_nats_per_slot) for each in columns)]
-        for f in result.flows
+        for f in flows
     )
-    print_table(["flow", *(f"goodput ({each.goodput})" for each in columns)], rows)
+    headers = ["flow", *(f"goodput ({each.goodput})" for each in columns)]
+    if any(flow.name for flow in flows):
+        headers = ["class", *headers]
+        rows = ([flow.name or "", *row] for flow, row in zip(flows, rows, strict=True))
+    print_table(headers, rows)
 
 
 def _verdict(result: Optimum) -> str:

@@ -25,6 +25,7 @@ from fadenet.theory.problem.traffic import (
     instant_notes,
     left_out_of_the_theory,
     pairs_with_a_path,
+    payload_shares,
 )
 from fadenet.theory.search.column_generation import SEARCH_SHARE_OF_TIME, ColumnGeneration
 from fadenet.theory.search.master import Master
@@ -75,16 +76,16 @@ def capacity(
     keep = network.scenario.arq.keep_probability
     medium = Medium.of(network, at_s, keep)
     pairs = flow_pairs(network)
-    arrivals = _arrivals(network, arrivals_nats_per_slot)
+    arrivals = _arrivals(network, arrivals_nats_per_slot) / payload_shares(network)
     notes = instant_notes(network, instant_s(network, at_s)) + left_out_of_the_theory(network)
     if keep < 1:
         notes.append("Dropped data counts as served: this region keeps queues stable, no more.")
     duplex = network.scenario.radio.duplex
     result = Capacity(math.inf, math.inf, (), tuple(notes), duplex)
-    loaded = np.flatnonzero(arrivals).tolist()
+    loaded = [number for number in pairs if arrivals[number]]
     if not loaded:
         return result
-    connected = pairs_with_a_path(medium, pairs)
+    connected = pairs_with_a_path(medium, pairs.values())
     if cut_off := [number for number in loaded if pairs[number] not in connected]:
         notes += [f"{flow_name(n, network.flows[n])} has no path." for n in cut_off]
         return Capacity(0.0, 0.0, (), tuple(notes), duplex)

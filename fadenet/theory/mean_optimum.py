@@ -95,12 +95,12 @@ class _OptimumAt:
     """Inelastic flows that cannot be carried get what can."""
 
     def __init__(self, network: Network, at_s: float, active_flows: tuple[int, ...]) -> None:
-        self.active_flows = active_flows
         pairs = flow_pairs(network)
-        connected = pairs_with_a_path(Medium.of(network, at_s), pairs)
+        self.active_flows = active_flows = tuple(n for n in active_flows if n in pairs)
+        connected = pairs_with_a_path(Medium.of(network, at_s), pairs.values())
         self.cut_off = [number for number in active_flows if pairs[number] not in connected]
         self.overloaded = self.out_of_time = False
-        self.goodputs: Floats = np.zeros(len(pairs))
+        self.goodputs: Floats = np.zeros(len(network.flows))
         if not (served := [n for n in active_flows if pairs[n] in connected]):
             return
         flows = [network.flows[number] for number in served]

@@ -29,6 +29,7 @@ from fadenet.theory.problem.traffic import (
     instant_notes,
     left_out_of_the_theory,
     pairs_with_a_path,
+    payload_shares,
     timing_notes,
 )
 from fadenet.theory.problem.utilities import Utilities
@@ -56,6 +57,8 @@ class OptimalFlow:
     goodput_nats_per_slot: float
     routes: tuple[Route, ...]
     goodput_bits_per_s: float = 0.0
+    name: str | None = None
+    broadcast: str | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Optimum:
     """The best flow rates found, a way to reach them, and how much better any could be."""
 
     flows: tuple[OptimalFlow, ...]
-    """In scenario order."""
+    """In the order of a run's summary. Of packets, only the payload counts; a broadcast has 0."""
     utility: float | None
     """Σ U over the elastic flows that have a path; None if there are none, or it overflows."""
     utility_upper_bound: float | None
@@ -111,24 +114,34 @@ def optimum(
     notes += instant_notes(network, time_s) + timing_notes(network) + left_out(network)
     certify = certify and medium.sampled_fading is None
     flows = [network.flows[number] for number in served]
-    optimal = [OptimalFlow(f.source, f.destination, 0.0, ()) for f in network.flows]
+    optimal = [
+        OptimalFlow(f.source, f.destination, 0.0, (), 0.0, f.name, f.broadcast)
+        for f in network.flows
+    ]
     radio = network.scenario.radio
     result = Optimum(tuple(optimal), None, None, 0.0, True, (), time_s, tuple(notes), radio.duplex)
     if not served:
         return result
 
-    goodputs = np.array([flow.rate_nats_per_slot or 0.0 for flow in flows])
+    shares = payload_shares(network)[list(served)]
+    fixed = np.array([flow.rate_nats_per_slot or 0.0 for flow in flows])
+    carried = fixed / shares  # The search and the bound count headers too.
     with time_limit(medium.node_count, time_limit_s, progress) as clock:
         master = Master(medium, list(served.values()))
-        if goodputs.any():
-            _carry_fixed_rates(master, goodputs, clock)
-        if not goodputs.all():
+        if carried.any():
+            _carry_fixed_rates(master, carried, clock)
+        if not carried.all():
             utilities = Utilities.of([flow for flow in flows if flow.rate_nats_per_slot is None])
-            result = _maximise(result, master, utilities, goodputs, clock, certify)
-    routes = routes_of(master, goodputs, network)
+            result = _maximise(result, master, utilities, carried, shares, clock, certify)
+    routes = routes_of(master, carried, shares, network)
+    goodputs = np.where(fixed > 0, fixed, carried * shares)
     for number, goodput, paths in zip(served, goodputs.tolist(), routes, strict=True):
-        flow, bits_per_s = network.flows[number], goodput * radio.bits_per_s_per_nat
-        optimal[number] = OptimalFlow(flow.source, flow.destination, goodput, paths, bits_per_s)
+        optimal[number] = replace(
+            optimal[number],
+            goodput_nats_per_slot=goodput,
+            goodput_bits_per_s=goodput * radio.bits_per_s_per_nat,
+            routes=paths,
+        )
     return replace(result, flows=tuple(optimal), time_shares=time_shares_of(master, network))
 
 
@@ -146,9 +159,10 @@ def _served_flows(
 ) -> tuple[dict[int, tuple[int, int]], list[str]]:
     """The ends of each flow that has a path and wants to send, and a note on each without one."""
     pairs = flow_pairs(network)
-    connected = pairs_with_a_path(medium, pairs)
+    connected = pairs_with_a_path(medium, pairs.values())
     served, notes, absent = {}, [], network.topology.absent(at_s)
-    for number, (flow, pair) in enumerate(zip(network.flows, pairs, strict=True)):
+    for number, pair in pairs.items():
+        flow = network.flows[number]
         if pair in connected and flow.rate_nats_per_slot != 0:
             served[number] = pair
         elif absent[pair[0]]:
@@ -165,13 +179,16 @@ def _served_flows(
 def _maximise(
     result: Optimum,
     master: Master,
-    utilities: Utilities,
+    of_payload: Utilities,
     goodputs: Floats,
+    payload_shares: Floats,
     clock: TimeLimit,
     certify: bool,
 ) -> Optimum:
     """Fill in the elastic flows, which are the zeros of `goodputs`, and add the verdict."""
     elastic = np.flatnonzero(goodputs == 0)
+    shares = payload_shares[elastic]
+    utilities = of_payload.of_gross_rates(shares)
     objective = UtilitySum(master, elastic, utilities)
     search = ColumnGeneration(master, objective, clock)
     if not search.improve(until_used=SEARCH_SHARE_OF_TIME if certify else 1.0):
@@ -186,11 +203,11 @@ def _maximise(
         best = utilities.best_affordable(limit.prices[elastic], budget, caps)
         factor = utilities.equivalent_factor(np.maximum(objective.rates, 1e-300), best)
         gap = max(factor - 1, 0.0)
-        bound = _finite(max(utilities.total(best), utilities.total(objective.rates)))
+        bound = _finite(max(of_payload.total(shares * it) for it in (best, objective.rates)))
     goodputs[elastic] = objective.rates
     return replace(
         result,
-        utility=_finite(utilities.total(objective.rates)),
+        utility=_finite(of_payload.total(shares * objective.rates)),
         utility_upper_bound=bound,
         gap=gap,
         certified=gap is not None and gap <= CERTIFIED_GAP,

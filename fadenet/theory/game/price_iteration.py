@@ -67,7 +67,7 @@ def dual_decomposition(
     """Iterate λ ← [λ + step (admitted + received − sent)]⁺ from λ = 0.
 
     `start` is that of each pricing game. A diminishing step is `step` / √t in iteration t, so it
-    needs a larger `step`, such as 1. Dropping and faults are left out.
+    needs a larger `step`, such as 1. Dropping, headers and faults are left out.
     """
     _check(
         iterations,
@@ -80,7 +80,9 @@ def dual_decomposition(
     medium, flows = Medium.of(network, at_s), network.flows
     if medium.sampled_fading:
         raise NoOptimumError('channel.fading: the paper\'s algorithms are for "rayleigh" only')
-    sources, targets = np.array(flow_pairs(network)).T
+    if any(flow.broadcast for flow in flows):
+        raise NoOptimumError("flows: the paper's algorithms have no broadcast")
+    sources, targets = np.array(list(flow_pairs(network).values())).T
     destinations, commodities = np.unique(targets, return_inverse=True)
     utilities = Utilities.of(flows)
     elastic = np.array([flow.rate_nats_per_slot is None for flow in flows])

@@ -1,13 +1,18 @@
 """A scenario's flows as the optimiser sees them."""
 
 import copy
+from collections.abc import Iterable
 from itertools import compress
+
+import numpy as np
 
 from fadenet.scenario.model import Flow
 from fadenet.scenario.network import Network
+from fadenet.theory.arrays import Floats
 from fadenet.theory.problem.medium import Medium, NoOptimumError
 from fadenet.theory.problem.paths import widest_path
 from fadenet.topology.base import some_ids
+from fadenet_protocol.packets import MAX_PACKET_BYTES
 
 
 def with_flows(network: Network, flows: list[Flow]) -> Network:
@@ -17,14 +22,37 @@ def with_flows(network: Network, flows: list[Flow]) -> Network:
     return changed
 
 
-def flow_pairs(network: Network) -> list[tuple[int, int]]:
-    """Each flow's source and destination, as node numbers."""
+def flow_pairs(network: Network) -> dict[int, tuple[int, int]]:
+    """By number, each flow's source and destination as node numbers. Broadcasts are left out."""
     if not network.flows:
         raise NoOptimumError("there are no flows: add [[flows]], or give --flow SRC DST")
-    return [(network.index[f.source], network.index[f.destination]) for f in network.flows]
+    if all(flow.broadcast for flow in network.flows):
+        raise NoOptimumError("all flows are broadcasts, which the theory leaves out")
+    return {
+        number: (network.index[flow.source], network.index[flow.destination])
+        for number, flow in enumerate(network.flows)
+        if not flow.broadcast
+    }
 
 
-def pairs_with_a_path(medium: Medium, pairs: list[tuple[int, int]]) -> set[tuple[int, int]]:
+def payload_shares(network: Network) -> Floats:
+    """For each flow, the payload in what its links carry, with the fewest headers possible."""
+    scenario, radio = network.scenario, network.scenario.radio
+    fullest_slot_bytes = max(radio.rates_nats) * scenario.bits_per_nat / 8
+    piece_bytes = float(np.clip(fullest_slot_bytes - radio.header_bytes, 1, MAX_PACKET_BYTES))
+
+    def share(flow: Flow) -> float:
+        if not flow.has_packets:
+            return 1.0
+        trace = network.packet_traces.get(flow.packets_file or "")
+        sizes_bytes = trace.sizes_bytes if trace else np.array([flow.packet_bytes])
+        headers_bytes = radio.header_bytes * np.ceil(sizes_bytes / piece_bytes - 1e-9)
+        return float(sizes_bytes.sum() / (sizes_bytes + headers_bytes).sum())
+
+    return np.array([share(flow) for flow in network.flows])
+
+
+def pairs_with_a_path(medium: Medium, pairs: Iterable[tuple[int, int]]) -> set[tuple[int, int]]:
     return {pair for pair in set(pairs) if widest_path(medium.lone_goodputs, *pair)[0]}
 
 
@@ -50,6 +78,10 @@ def timing_notes(network: Network) -> list[str]:
 def left_out_of_the_theory(network: Network) -> list[str]:
     """What a run of the scenario would meet, and the numbers do not allow for."""
     notes = []
+    if any(flow.broadcast for flow in network.scenario.flows):
+        notes.append("Broadcasts are left out: they count as 0, and their air time as free.")
+    if any(flow.deadline_s or flow.priority for flow in network.scenario.flows):
+        notes.append("Deadlines and priorities are left out: a packet counts however late it is.")
     if network.scenario.faults:
         notes.append("Faults are left out: these numbers are for the network without them.")
     if (fading := network.scenario.channel.fading) != "rayleigh":

@@ -35,6 +35,10 @@ class Utilities:
     def among(self, chosen: Flags) -> "Utilities":
         return Utilities(self.weights[chosen], self.alphas[chosen])
 
+    def of_gross_rates(self, shares: Floats) -> "Utilities":
+        """V(y) = U(share × y), but for a constant."""
+        return Utilities(self.weights * shares ** (1 - self.alphas), self.alphas)
+
     def total(self, rates: Floats) -> float:
         power = np.where(self.alphas == 1, 1.0, 1 - self.alphas)
         with np.errstate(divide="ignore", over="ignore"):

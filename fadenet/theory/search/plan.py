@@ -20,7 +20,7 @@ class Route:
 
 @dataclass(frozen=True)
 class Transmission:
-    """One link of a schedule. Its goodput is that of the slots in which the schedule runs."""
+    """One link of a schedule. Its goodput, with headers, is that while the schedule runs."""
 
     sender: str
     receiver: str
@@ -37,16 +37,22 @@ class TimeShare:
     transmissions: tuple[Transmission, ...]
 
 
-def routes_of(master: Master, goodputs: Floats, network: Network) -> list[tuple[Route, ...]]:
-    """The routes of each of the master's flows."""
+def routes_of(
+    master: Master, goodputs: Floats, payload_shares: Floats, network: Network
+) -> list[tuple[Route, ...]]:
+    """The routes of each of the master's flows. `goodputs` include headers, and routes do not."""
     link_flows = {c: master.link_flows(c) for c in set(master.commodities.tolist())}
     return [
         tuple(
-            Route(tuple(network.ids[node] for node in path), carried)
+            Route(tuple(network.ids[node] for node in path), carried * share)
             for path, carried in take_paths(link_flows[commodity], *pair, goodput)
         )
-        for pair, commodity, goodput in zip(
-            master.pairs, master.commodities.tolist(), goodputs.tolist(), strict=True
+        for pair, commodity, goodput, share in zip(
+            master.pairs,
+            master.commodities.tolist(),
+            goodputs.tolist(),
+            payload_shares.tolist(),
+            strict=True,
         )
     ]
 
