@@ -8,6 +8,7 @@ from fadenet_broker.radio.control import ANSWER_TURN, FATES
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
 
 OUT_OF_REACH = "out_of_reach"
+SHOWN_FATES = *FATES, OUT_OF_REACH
 
 
 @dataclass
@@ -21,9 +22,7 @@ class Part:
     @property
     def fate_shares(self) -> list[float | None]:
         attempts = self.fates.total()
-        return [
-            self.fates[fate] / attempts if attempts else None for fate in (*FATES, OUT_OF_REACH)
-        ]
+        return [self.fates[fate] / attempts if attempts else None for fate in SHOWN_FATES]
 
 
 class AirTime:

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
+from fadenet.report.air_time import SHOWN_FATES
 from fadenet.report.comparison import run_names, settings_table, shared_flows
 from fadenet.report.run_report import MOST_BINS, RunReport
 from fadenet.units import with_prefix
@@ -43,6 +44,7 @@ def render_page(reports: Sequence[RunReport]) -> bytes:
         "names": names,
         "flows": flows,
         "ids": ids,
+        "fates": SHOWN_FATES,
         "settings": settings_table(reports),
         "version": __version__,
         "style": _source("fadenet.report", "assets/report.css"),

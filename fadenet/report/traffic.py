@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from fadenet.analysis.replay import positions_of
 from fadenet.report.air_time import AirTime
 from fadenet.report.series import Bins, Detail, Series, rounded
 from fadenet.runs.files import RunFiles
@@ -110,15 +111,16 @@ class Traffic:
                     self._count_radiation(frame["slot"], self.nodes[self._index[node]], bursts)
 
     def _count_radiation(self, slot: int, sender: NodeTraffic, bursts: list[Entry]) -> None:
-        """A node's power in a slot is that of all its links that still have data."""
-        done = 0
-        for end in sorted({len(sent["decodable"]) for sent in bursts}):
-            power_w = sum(sent["power_w"] for sent in bursts if len(sent["decodable"]) >= end)
-            sender.slots_sending.add(slot, end - done)
-            sender.energy_w_slots.add(slot, (end - done) * power_w)
+        """A node's power in a slot is that of all its bursts there."""
+        powers_w: defaultdict[int, float] = defaultdict(float)
+        for sent in bursts:
+            for position in positions_of(sent):
+                powers_w[position] += sent["power_w"]
+        for power_w, slots in Counter(powers_w.values()).items():
+            sender.slots_sending.add(slot, slots)
+            sender.energy_w_slots.add(slot, slots * power_w)
             if slot >= self._measured_from and power_w > 0:
-                sender.measured_slots_by_dbm[round(w_to_dbm(power_w))] += end - done
-            done = end
+                sender.measured_slots_by_dbm[round(w_to_dbm(power_w))] += slots
 
     def _count(self, slot: int, sent: Entry) -> None:
         sender = self.nodes[self._index[sent["sender"]]]

@@ -12,6 +12,14 @@ FAULTS = [
     {"kind": "drop", "message": "ack", "probability": 0.5, "start_slot": 100, "end_slot": 300},
     {"kind": "crash", "node": "b", "start_slot": 400, "end_slot": 560},
 ]
+PLANNED = """
+import fadenet
+
+class Planned(fadenet.Policy):
+    def decide(self, node):
+        own = PLAN.get(node.id, ())
+        return [fadenet.Transmission(to, w, 0.8, [to], slots=at) for to, w, at in own]
+"""
 
 
 def line_run(folder, ids="abc", **changes):
@@ -29,6 +37,15 @@ def line_run(folder, ids="abc", **changes):
     file = folder.parent / f"{folder.name}.toml"
     file.write_text(tomli_w.dumps({key: it for key, it in scenario.items() if it is not None}))
     return fadenet.run(file, out=folder, transport="inprocess").folder
+
+
+def planned_run(folder, plan, ids="abc", **changes):
+    """Each node keeps to its list of (receiver, watts, slots), without fading."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    (file := folder.parent / f"{folder.name}.py").write_text(PLANNED.replace("PLAN", repr(plan)))
+    channel = {"reference_loss_db": 40, "exponent": 3.0, "fading": "none"}
+    settings = {"policy": {"name": f"{file}:Planned"}, "channel": channel}
+    return line_run(folder, ids, **settings | {"slots": 160, "warmup_slots": 80} | changes)
 
 
 def report(*words, out):

@@ -1,11 +1,12 @@
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report.line_runs import line_run, plots_in, report, text_of
+from report.line_runs import line_run, planned_run, plots_in, report, text_of
 
 import fadenet
 from fadenet.analysis.optima import Optima
@@ -151,3 +152,20 @@ def test_the_air_time_is_split_as_the_layout_and_the_record_say(tmp_path, faulty
     assert f"<b>{shares['data']:.1%}</b> of the air time" in text
     assert f"{run.summary['flows'][0]['goodput_bits_per_s'] / 1e6:#.3g} <small>Mbit/s" in text
     assert "air time" not in text_of(report(faulty_run, "--no-check", out=tmp_path / "r.html"))
+
+
+def test_sending_and_power_are_counted_in_the_slots_that_were_chosen(tmp_path):
+    plan = {"a": [("b", 0.1, [1, 2]), ("b", 0.01, [5, 6, 7])]}
+    run = planned_run(tmp_path / "run", plan, "ab")
+    sender = plots_in(report(run, "--no-check", out=tmp_path / "r.html"))["runs"][0]["nodes"][0]
+    assert sender["powers"] == [[10, 3 / 8], [20, 2 / 8]]
+    assert sender["sending"][-1] == 5 / 8
+
+
+def test_control_packets_that_no_mode_fits_have_their_own_column(tmp_path):
+    radio = {"modes": [{"bits_per_s": 3e4, "sinr_db": 0}]}
+    run = line_run(tmp_path / "run", air="real", radio=radio, slots=64, warmup_slots=0)
+    table = text_of(report(run, "--no-check", out=tmp_path / "r.html")).partition("were meant")[2]
+    names = re.findall(r"</span>([a-z ]+)</th>", table.partition("</thead>")[0])
+    shares = re.findall(r'"n">([\d.]+)%', table.partition("all control")[2].partition("</tr>")[0])
+    assert dict(zip(names, shares[1:], strict=True))["too long"] == "100.0"
