@@ -71,7 +71,10 @@ class Negotiator:
                 interference_w=interference_w,
                 price_heard=price,
                 **({"tones": tones} if tones else {}),
-                notes=[{"sender": note.sender, "values": note.values} for note in notes],
+                notes=[
+                    {"sender": it.sender, "values": self._policy.note_fields(self._view, it.values)}
+                    for it in notes
+                ],
             )
         heard = Heard(round_done, interference_w, price, tones, self._tones_done)
         return self._advance(heard, round_done)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Mapping, Sequence
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -76,6 +76,10 @@ class Policy:
         """
         yield from ()
         return self.decide(node)
+
+    def note_fields(self, node: NodeView, values: Mapping[str, Any]) -> Mapping[str, object]:
+        """A note's values as logs and `fadenet explain` show them. Unpack your own bytes here."""
+        return values
 
     def price_queues(self, node: NodeView) -> Mapping[str, float]:
         """λ for each destination: λ ← [λ + step (admitted + received − sent)]⁺."""
