@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fadenet.analysis.display import has_radio_units
 from fadenet.analysis.instants import instants_of, transfer_limits
 from fadenet.runs.measures import drops_by_reason
 from fadenet.runs.summary import Summary, write_summary
@@ -141,7 +140,7 @@ def _overload(network: Network, factor: float) -> str:
         flow.rate_nats_per_slot or 0.0 for flow in network.flows if not flow.broadcast
     )
     unit = "nats a slot"
-    if has_radio_units(network.scenario):
+    if network.scenario.units.are_radio:
         offered, unit = offered * network.scenario.radio.bits_per_s_per_nat / 1e6, "Mbit/s"
     return (
         f"the offered load lies outside the capacity region: of {offered:.3g} {unit}, the "

@@ -32,7 +32,7 @@ class Run:
         return f"<Run {self.folder}: {self.summary['status']}, {self.summary['slots']} slots>"
 
     def _repr_html_(self) -> str:
-        return run_html(self.summary, self.scenario, self.folder)
+        return run_html(self.summary, self.scenario.units, self.folder)
 
     @property
     def scenario(self) -> Scenario:

@@ -75,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> int:
         job.furnish(folder.absolute())
         summary = _play(job, broker, folder, arguments.connections or folder / _DEFAULT_CONNECTIONS)
     _name_absent_logs(summary, folder, broker.log_folder)
-    return show_summary(summary, as_json=arguments.json)
+    return show_summary(summary, network.scenario.units, as_json=arguments.json)
 
 
 def _connection_files(job: Job, folder: Path) -> dict[str, Path]:

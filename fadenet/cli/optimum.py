@@ -12,7 +12,6 @@ import argparse
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fadenet.analysis.display import has_radio_units
 from fadenet.cli.arguments import add_json_argument, add_scenario_arguments, network_from
 from fadenet.cli.output import print_json, print_table
 from fadenet.scenario.network import Network
@@ -78,7 +77,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _units_of(network: Network) -> _Units:
     radio = network.scenario.radio
-    if not has_radio_units(network.scenario):
+    if not network.scenario.units.are_radio:
         return _NATS
     return _Units("Mbit/s", "Mbit/s", radio.bits_per_s_per_nat / 1e6)
 

@@ -46,4 +46,4 @@ def execute(arguments: argparse.Namespace) -> int:
                 from fadenet.analysis.optima import add_share_of_optimum
 
                 add_share_of_optimum(summary, network, at_any_size=bool(arguments.optimum))
-    return show_summary(summary, as_json=arguments.json)
+    return show_summary(summary, network.scenario.units, as_json=arguments.json)

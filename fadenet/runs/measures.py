@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 from fadenet.runs.batch_means import half_width_95
+from fadenet.runs.fairness import jain_index
 from fadenet_broker.broker import Outcome
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_broker.plan import RunPlan
@@ -30,7 +31,7 @@ class Measures:
 
     def of_run(self) -> Values:
         goodputs = [flow["goodput_nats_per_slot"] for flow in self.flows]
-        squares = math.fsum(goodput**2 for goodput in goodputs)
+        are_elastic = [flow.rate_nats_per_slot is None for _, flow in self._plan.flows]
         data_j = control_j = 0.0
         if self.checkpoints:
             first, last = self.checkpoints[0], self.checkpoints[-1]
@@ -39,7 +40,7 @@ class Measures:
         bits_per_s = math.fsum(flow["goodput_bits_per_s"] for flow in self.flows)
         bits = bits_per_s * self._slots * self._plan.slot_s
         return {
-            "jain_index": math.fsum(goodputs) ** 2 / (len(goodputs) * squares) if squares else None,
+            "jain_index": jain_index(self.flows, are_elastic),
             "utility": _utility([flow for _, flow in self._plan.flows], goodputs),
             "energy_per_bit_j": (data_j + control_j) / bits if bits else None,
             "data_energy_j": data_j,

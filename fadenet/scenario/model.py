@@ -11,6 +11,7 @@ from fadenet.scenario.genie import GENIE
 from fadenet.scenario.radio import Crosstalk, PowerDbm
 from fadenet.scenario.radio import RadioSettings as RadioSettings
 from fadenet.topology.settings import TopologySettings
+from fadenet.units import Units
 from fadenet_broker.faults.settings import Fault
 from fadenet_broker.settings import ChannelSettings, SignallingSettings
 from fadenet_protocol import limits
@@ -197,6 +198,13 @@ class Scenario(Settings):
     @property
     def has_packets(self) -> bool:
         return any(flow.has_packets for flow in self.flows)
+
+    @property
+    def units(self) -> Units:
+        """Those who give modes or packets count in Mbit/s and milliseconds."""
+        if self.radio.modes is None and not self.has_packets:
+            return Units()
+        return Units.of_radio(self.slot_s, self.radio.bandwidth_hz)
 
     @property
     def has_genie(self) -> bool:

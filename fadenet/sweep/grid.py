@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fadenet.analysis.display import has_radio_units
 from fadenet.errors import InputError
 from fadenet.launch.job import Job, prepare_job
 from fadenet.launch.notices import scenario_warnings
@@ -103,5 +102,5 @@ def _point(settings: Mapping[str, Any], job: Job, packer: Packer) -> Point:
     fingerprint.update(b"".join(marks))
     scenario = job.scenario
     patience_s = scenario.launch.start_timeout_s + scenario.launch.reply_timeout_s
-    units = scenario.slot_s, has_radio_units(scenario)
+    units = scenario.slot_s, scenario.units.are_radio
     return Point(settings, files, fingerprint.hexdigest(), patience_s, *units)

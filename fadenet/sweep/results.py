@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from fadenet.analysis.display import TextTable, as_html, figure_text
+from fadenet.analysis.display import TextTable, as_html
 from fadenet.errors import FadenetError, InputError
 from fadenet.scenario.genie import GENIE_NOTICE
 from fadenet.sweep.axes import Axes, label_of
@@ -14,6 +14,7 @@ from fadenet.sweep.capacity_limit import CAPACITY_LIMIT, limit_notice
 from fadenet.sweep.labels import cell_text
 from fadenet.sweep.table import Row, as_csv, mean_rows, paired_differences
 from fadenet.sweep.view import Choice, Measure, Names, Style, View, checked_baseline, view_of
+from fadenet.units import figure_text
 from fadenet_protocol.files import replace_file
 
 if TYPE_CHECKING:

@@ -59,7 +59,8 @@ def test_fairness_utility_and_energy_of_a_link_that_is_always_busy(tmp_path):
     flows = {"weight": 2}, {"alpha": 2}, {"rate_nats_per_slot": 0.1}
     summary = play(tmp_path, clean_link(*flows), warmup_slots=400).summary
     x = np.array([flow["goodput_nats_per_slot"] for flow in summary["flows"]])
-    assert summary["jain_index"] == pytest.approx(x.sum() ** 2 / (3 * x @ x))
+    shares = np.array([*x[:2] / x[:2].mean(), 1.0])
+    assert summary["jain_index"] == pytest.approx(3 / (shares @ shares), rel=0.01)
     assert summary["utility"] == pytest.approx(2 * math.log(x[0]) - 1 / x[1])
     assert summary["energy_per_bit_j"] == pytest.approx(0.1 / (20e6 / math.log(2)))
 

@@ -61,7 +61,7 @@ def _run() -> int:
     ):
         print(f"Running {len(files)} nodes for {job.plan.slots} slots into {folder}", flush=True)
         summary = broker.play(folder, files, _progress_lines(job.plan.slots))
-        return show_summary(summary, as_json=False)
+        return show_summary(summary, network.scenario.units, as_json=False)
 
 
 def _progress_lines(slots: int) -> Callable[[int], None]:
