@@ -18,12 +18,14 @@ def unknown_to(hello: Hello) -> frozenset[str]:
 
 def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Message, ...]:
     """The results may lack fields, and are only good for encoding."""
+    if "slots" in unknown:
+        messages = _with_whole_frames(messages)
     return tuple([_without(unknown, message) for message in messages])
 
 
 def _without(unknown: Collection[str], message: Message) -> Message:
     if message.type == "data" and "slots" in unknown:
-        return _lacking(_from_the_start(message), "slots")
+        return _lacking(message, "slots")
     if message.type == "welcome" and "modes" in unknown:
         return message.model_copy(update={"radio": _lacking(message.radio, "sinr_needed")})
     if message.type == "air" and message.timing and "modes" in unknown:
@@ -36,11 +38,21 @@ def _without(unknown: Collection[str], message: Message) -> Message:
     return message
 
 
-def _from_the_start(data: Data) -> Data:
-    """Slots without a packet look like outages, so that answers name the right ones."""
-    by_position = dict(zip(data.positions, data.packets, strict=True))
-    packets = tuple([by_position.get(position) for position in range(data.positions[-1] + 1)])
-    return data.model_copy(update={"packets": packets})
+def _with_whole_frames(messages: Iterable[Message]) -> list[Message]:
+    """One burst from each sender, which begins with the frame. Slots without a packet look like
+    outages, so that answers name the right ones."""
+    others: list[Message] = []
+    bursts: dict[str, list[Data]] = {}
+    for message in messages:
+        if message.type == "data":
+            bursts.setdefault(message.sender, []).append(message)
+        else:
+            others.append(message)
+    for own in bursts.values():
+        placed = dict(pair for it in own for pair in zip(it.positions, it.packets, strict=True))
+        packets = tuple(map(placed.get, range(max(placed) + 1)))
+        others.append(own[0].model_copy(update={"packets": packets}))
+    return others
 
 
 def _lacking(model: _Model, key: str) -> _Model:

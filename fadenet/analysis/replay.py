@@ -1,8 +1,9 @@
 """Works out the channel of a past run again: a fade follows from the seed, pair and slot."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from fadenet.errors import InputError
 from fadenet.runs.files import RunFiles, Span
@@ -20,6 +21,19 @@ def positions_of(sent: Entry) -> Sequence[int]:
     return positions
 
 
+def burst_key(burst: Entry) -> tuple[str, str, int]:
+    """What tells a burst of the record, or a `send` of a log, from the others of its frame."""
+    return burst.get("node") or burst["sender"], burst["receiver"], (burst.get("slots") or [0])[0]
+
+
+def slots_text(positions: Iterable[int]) -> str:
+    """As in 0-3,8."""
+    runs = [
+        [at for _, at in run] for _, run in groupby(enumerate(positions), lambda it: it[1] - it[0])
+    ]
+    return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
 def decoded_positions(sent: Entry) -> list[int]:
     outcomes = zip(positions_of(sent), sent["decodable"], strict=True)
     return [position for position, decodable in outcomes if decodable == "1"]
@@ -32,7 +46,8 @@ class Replay:
             self.plan = replace(self.plan, warmup_slots=run.scenario.first_measured_slot)
         self.timeline = Timeline(self.plan)
         plan = self.plan
-        self._radio = BurstRadio(plan, Fading(plan.channel, plan.seed, plan.ids, plan.slot_s))
+        self.fading = Fading(plan.channel, plan.seed, plan.ids, plan.slot_s)
+        self._radio = BurstRadio(plan, self.fading)
 
     def impossibility(self, frame: Entry) -> str | None:
         """Why the broker cannot have recorded this frame of this scenario, if it cannot."""

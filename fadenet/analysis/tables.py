@@ -3,8 +3,10 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
 from typing import Any
 
+from fadenet.analysis.replay import positions_of, slots_text
 from fadenet.runs.files import RunFiles
 from fadenet.runs.summary import flow_of_stream
 from fadenet_broker.faults.settings import Partition
@@ -64,8 +66,15 @@ def _nodes(run: RunFiles) -> Iterator[Row]:
 
 
 def _decisions(run: RunFiles) -> Iterator[Row]:
-    for entry in run.sound_events("decision"):
+    """A decision to send is followed by its `send`, which tells how many slots it filled."""
+    for entry, after in pairwise(chain(run.sound_events("decision", "send"), [None])):
+        if entry is None or entry["event"] != "decision":
+            continue
+        slots = entry.get("slots")
+        if not slots and after and after["event"] == "send" and after["node"] == entry["node"]:
+            slots = range(min(after["packets"], run.scenario.frame_slots))
         yield {key: entry.get(key) for key in _DECISION_KEYS} | {
+            "slots": slots_text(slots) if slots else None,
             "interference_w": entry["interference_w"].get(entry["receiver"]),
             "backlog_nats": float(sum(entry["backlog_nats"].values())),
         }
@@ -78,8 +87,8 @@ def _queues(run: RunFiles) -> Iterator[Row]:
     for entry in run.sound_events("decision", "stop"):
         node, backlog_nats, price = entry["node"], {}, {}
         if entry["event"] == "decision":
-            if decided_in.get(node) == entry["slot"] and run.scenario.radio.max_links > 1:
-                continue  # Each link of a frame has a decision, with the same queues.
+            if decided_in.get(node) == entry["slot"]:
+                continue  # Each burst of a frame has a decision, with the same queues.
             decided_in[node] = entry["slot"]
             backlog_nats, price = entry["backlog_nats"], entry["price"]
         elif entry["reason"] not in ("crash", "restart"):
@@ -104,6 +113,7 @@ def _transmissions(run: RunFiles) -> Iterator[Row]:
                 "receiver": sent["receiver"],
                 "power_w": sent["power_w"],
                 "rate_nats": sent["rate_nats"],
+                "slots": slots_text(positions_of(sent)),
                 "packets": len(sent["decodable"]),
                 "packets_arrived": sent["decodable"].count("1") if sent["heard"] else 0,
                 "heard": sent["heard"],

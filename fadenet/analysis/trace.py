@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 
+from fadenet.analysis.replay import burst_key
 from fadenet.errors import InputError
 from fadenet.runs.data_ids import Unit
 from fadenet.runs.files import RunFiles
@@ -58,9 +59,7 @@ class _Tracer:
             yield _step(entry["node"], "admit", destination=entry["destination"])
         had_copies = set() if _of_kind(carrying, "admit") else set(self._holders)
         for frame in _of_kind(entries, "frame"):
-            yield from self._hops(
-                frame, {(it["node"], it["receiver"]) for it in _of_kind(carrying, "send")}
-            )
+            yield from self._hops(frame, set(map(burst_key, _of_kind(carrying, "send"))))
         for entry in carrying:
             if entry["event"] == "deliver":
                 yield _step(entry["node"], "deliver")
@@ -95,17 +94,17 @@ class _Tracer:
                 yield _step(ack["node"], "ack", receiver=ack["receiver"], late=True)
         yield from (_step(node, "drop", reason=reason) for node, reason in dropping.items())
 
-    def _hops(self, frame: Entry, links: set[tuple[str, str]]) -> Iterator[Entry]:
+    def _hops(self, frame: Entry, bursts: set[tuple[str, str, int]]) -> Iterator[Entry]:
         relays = set()
         for sent in frame["transmissions"]:
             sender, receiver = sent["sender"], sent["receiver"]
             copies = [segment for segment in sent["data"] if self._unit.is_in([segment])]
-            if not copies and (sender, receiver) not in links:
+            if not copies and burst_key(sent) not in bursts:
                 continue
             self._attempts[sender] += 1
             outcome = "arrived" if copies else "outage" if sent["heard"] else "unheard"
-            attempt = self._attempts[sender]
-            yield _step(sender, "send", receiver=receiver, attempt=attempt, outcome=outcome)
+            how = {"receiver": receiver, "attempt": self._attempts[sender], "outcome": outcome}
+            yield _step(sender, "send", **how) | {key: sent[key] for key in sent.keys() & {"slots"}}
             answer = ["ack" if copies else "nak", receiver, sender]
             faults = [kind for kind, *message in frame["faults"] if message == answer]
             self._awaited[sender] = {"receiver": receiver, "faults": faults}

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from fadenet.analysis.replay import slots_text
 from fadenet.cli.terminal import printable
 from fadenet.runs.data_ids import segment_id
 from fadenet.runs.lines import Entry
@@ -53,12 +54,16 @@ def _brief_fields(entry: Entry) -> Iterator[str]:
         return
     match entry["event"]:
         case "decision":
-            brief = {"to": entry["receiver"] or "nobody", "rate": entry["rate_nats"]}
+            brief = {"to": entry["receiver"] or "nobody", "slots": entry.get("slots")}
+            brief["rate"] = entry["rate_nats"]
             brief["dbm"] = round(w_to_dbm(entry["power_w"]), 1) if entry["power_w"] > 0 else None
             brief["backlog"] = math.fsum(entry["backlog_nats"].values())
             brief |= {key: entry.get(key) for key in ("weight", "price_heard", "rounds")}
         case "receive":
             brief = {"sender": entry["sender"], "ack": len(entry["ack"]), "nak": len(entry["nak"])}
+        case "round":
+            yield from _round_fields(entry)
+            return
         case "policy":
             brief = {_shown(name): value for name, value in entry["values"].items()}
             yield from (f"{name}={_shown(value)}" for name, value in brief.items())
@@ -70,6 +75,38 @@ def _brief_fields(entry: Entry) -> Iterator[str]:
         if _has_segments(entry, key) and (pieces := entry[key]):
             more = f" and {len(pieces) - 1} more" if pieces[1:] else ""
             yield f"{key}: {shlex.quote(segment_id(pieces[0]))}{more}"
+
+
+def _round_fields(entry: Entry) -> Iterator[str]:
+    """The notes field by field, and of what was measured in each fade, the mean."""
+    yield f"round={_shown(entry.get('round'))}"
+    for note in entry["notes"]:
+        yield f"from={_shown(note['sender'])}"
+        values = note.get("values")
+        for name, value in values.items() if isinstance(values, dict) else ():
+            yield f"{_shown(name)}={_shown(value)}"
+    if isinstance(pilot := entry.get("pilot"), dict):
+        yield f"to={_shown(pilot.get('receiver'))}"
+        yield from _mean_dbm("dbm", [pilot.get("power_w")])
+    if (price := _mean(entry.get("price_heard"))) is not None:
+        yield f"price={price:.3g}"
+    for name, fades_w in entry["interference_w"].items():
+        yield from _mean_dbm(f"interference_dbm[{_shown(name)}]", fades_w)
+    tones = entry.get("tones")
+    for number, tone in tones.items() if isinstance(tones, dict) else ():
+        for part in ("own", "rest") if isinstance(tone, dict) else ():
+            yield from _mean_dbm(f"{part}_dbm[{number}]", tone.get(f"{part}_w"))
+
+
+def _mean(values: object) -> float | None:
+    if isinstance(values, list) and {*map(type, values)} == {float}:
+        return math.fsum([value / len(values) for value in values])
+    return None
+
+
+def _mean_dbm(name: str, values_w: object) -> Iterator[str]:
+    if (mean_w := _mean(values_w)) is not None:
+        yield f"{name}={_decibels(mean_w * 1e3)}"
 
 
 def link_lines(rows: Iterable[Entry]) -> Iterator[str]:
@@ -97,6 +134,8 @@ def _fields(entry: Entry) -> Iterator[str]:
             continue
         if key in _PIECES and _has_segments(entry, key):
             yield f"{key}: {' '.join(shlex.quote(segment_id(segment)) for segment in value)}"
+        elif key == "slots" and isinstance(value, list) and {*map(type, value)} == {int}:
+            yield f"slots={slots_text(value)}"
         else:
             yield f"{key}={_shown(value)}"
 

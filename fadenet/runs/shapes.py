@@ -94,6 +94,7 @@ LOG_EVENTS = {
         rate_nats=Number | None,
         power_w=Number,
         interference_w=dict[str, Any],
+        slots=(list[Count], None),
     ),
     "decoded": _shape(packets=list[tuple[Text, Number, Number, Number]]),
     "round": _shape(interference_w=dict[str, Any], notes=_list_of(sender=Text)),

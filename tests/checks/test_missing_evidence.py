@@ -96,7 +96,7 @@ def test_a_log_with_a_cut_last_line_is_relied_on_up_to_there(tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "reason"),
-    [({"channel__fading": "rician"}, "Rayleigh"), ({"slots": 30}, "too few")],
+    [({"channel__doppler_hz": 5}, "doppler_hz"), ({"slots": 30}, "too few")],
 )
 def test_the_outage_test_knows_its_limits(tmp_path, settings, reason):
     run = play(tmp_path, CHAIN, **settings)

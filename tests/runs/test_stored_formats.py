@@ -23,10 +23,7 @@ pytestmark = pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder
 def test_a_stored_run_opens_and_passes_its_checks(folder):
     run = fadenet.open_run(folder)
     assert all(run.table(name) for name in TABLES)
-    assert {check.status for check in run.verdict.checks if check.name == "conservation"} == {
-        "valid"
-    }
-    assert run.verdict.status != "invalid", run.verdict
+    assert run.verdict.status == "valid", run.verdict
 
 
 def test_a_stored_run_gives_a_report(folder, tmp_path):

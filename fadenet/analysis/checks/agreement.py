@@ -7,6 +7,7 @@ from typing import Any
 from fadenet.analysis.checks.evidence import Evidence, Finding, Moment
 from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
 from fadenet.analysis.checks.units import UnitLine
+from fadenet.analysis.replay import burst_key
 from fadenet.runs.lines import Entry
 from fadenet_protocol.segments import RangeSet, nats_in, to_units, units_in
 
@@ -147,9 +148,10 @@ class LogsAgree(Rule):
         return facts
 
     def _check_data_was_sent(self, moment: Moment) -> None:
-        sends = {(it["node"], _first_slot(it), it["receiver"]): it for it in moment.events("send")}
+        sends = {burst_key(it): it for it in moment.events("send")}
         for sent in moment.transmissions:
-            if send := sends.get((node := sent["sender"], _first_slot(sent), sent["receiver"])):
+            if send := sends.get(burst_key(sent)):
+                node = sent["sender"]
                 offered = RangeSet(self._line.ranges(send["data"]))
                 if unit := self._line.first_outside(self._line.ranges(sent["data"]), offered):
                     problem = f"{unit} arrived from node {node}, whose log does not have it sent"
@@ -162,11 +164,6 @@ _SHARED_KEYS = {
     "send": ("receiver", "packets", "slots"),
     "receive": ("sender", "ack", "nak", "data"),
 }
-
-
-def _first_slot(burst: Entry) -> int:
-    """With its two ends, it tells a burst from the others of its frame."""
-    return int((burst.get("slots") or [0])[0])
 
 
 def _raise_flaw(flaw: Finding | None, before_slot: float) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
+from fadenet.analysis.replay import burst_key
 from fadenet.runs.lines import Entry
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.control import ANSWER_TURN, FATES
@@ -35,10 +36,6 @@ def _tones(layout: FrameLayout) -> list[int]:
     return [number for number, is_there in enumerate(kinds, 1) if is_there]
 
 
-def _key(sender: str, burst: Entry) -> tuple[str, str, int]:
-    return sender, burst["receiver"], (burst.get("slots") or [0])[0]
-
-
 class AirTime(Rule):
     name = "air_time"
 
@@ -61,11 +58,11 @@ class AirTime(Rule):
         if problem := self._misfit(frame, layout, share):
             raise OffenceError(problem, slot=moment.slot)
         self._check_packets(moment, dict(control_turns(layout)))
-        rates = {_key(it["sender"], it): it["rate_nats"] for it in moment.transmissions}
+        rates = {burst_key(it): it["rate_nats"] for it in moment.transmissions}
         bursts = [(it["sender"], it, it["decodable"].count("1")) for it in moment.transmissions]
         bursts += [(it["node"], it, it["packets"]) for it in moment.events("send")]
         for node, burst, packets in bursts:
-            rate_nats = rates.get(_key(node, burst), 700.0)
+            rate_nats = rates.get(burst_key(burst), 700.0)
             if units_in(burst["data"]) > packets * (to_units(rate_nats * share) + 1):
                 problem = f"the packets of node {node} hold more than control leaves them"
                 raise OffenceError(problem, node, moment.slot)

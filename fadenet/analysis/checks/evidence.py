@@ -13,9 +13,13 @@ from fadenet.runs import shapes
 from fadenet.runs.files import RunFiles
 from fadenet.runs.folder import AIR_RECORD
 from fadenet.runs.lines import Damage, Entry, LineReader, in_slot_order, parse_entry
+from fadenet.version import __version__
 from fadenet_broker.conditions import Conditions
 from fadenet_protocol.journal import last_line
 from fadenet_protocol.layout import FrameLayout
+
+_SAME_DRAWS = ("0.1.0", "0.2.0", __version__)
+"""The releases that draw the fades of data and of control packets as this one does."""
 
 
 class Finding(NamedTuple):
@@ -63,6 +67,9 @@ class Evidence:
         """Why the record or the summary stops short of the run's end, if one does."""
         self.log_gaps: dict[str, Finding] = {}
         """For each node whose log cannot be relied on to the end: why, and from which slot."""
+        self.other_draws: Finding | None = None
+        if self.summary["versions"].get("fadenet") not in _SAME_DRAWS:
+            self.other_draws = Finding("another release made this run, and may draw other fades")
         self._horizon = math.inf
         self._layout: list[FrameLayout] = []
         self._survey_record()

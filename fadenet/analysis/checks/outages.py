@@ -1,9 +1,12 @@
-"""Holds the packets that arrived against the closed form.
+"""Holds the packets that arrived against the law of the fades.
 
 A frame's schedule is fixed before its fades are drawn. So along one link, with outcomes x and
 success probabilities q, the product of e^(t x) / (1 − q + q e^t) is a martingale with mean 1 for
 any tilt t, whatever the policy does. By Ville's inequality it ever passes 1/α with a chance of at
 most α. The test watches one such product for each link and tilt, and one set for the whole network.
+
+Under Rayleigh fading q is the closed form. Other laws have none, so there q is the chance that the
+link's own fade was enough, given the seed's fades of its interferers. That is as exact.
 """
 
 import itertools
@@ -13,12 +16,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fadenet.analysis.checks.evidence import Evidence, Moment
+from fadenet.analysis.checks.budgets import Budget, budgets
+from fadenet.analysis.checks.evidence import Evidence, Finding, Moment
 from fadenet.analysis.checks.rule import DoubtError, OffenceError, Rule, doubt_if
 from fadenet.theory.closed_forms import rayleigh
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.draws import Floats
 from fadenet_broker.radio.bursts import Burst, antennas_of
+from fadenet_broker.settings import ChannelSettings
 
 FALSE_ALARM_PROBABILITY = 1e-9
 MIN_PACKETS = 100
@@ -27,7 +32,7 @@ _TILTS = np.outer([-1.0, 1.0], 2.0 ** np.arange(-6, 4)).ravel()
 
 
 class _Score:
-    """The evidence so far against the closed form, on one link or on many."""
+    """The evidence so far against the law, on one link or on many."""
 
     def __init__(self) -> None:
         self.log_products = np.zeros(len(_TILTS))
@@ -42,7 +47,7 @@ class _Score:
     def __str__(self) -> str:
         return (
             f"{self.arrived} of {self.packets} packets were decodable, "
-            f"and the closed form expects {self.expected:.0f}"
+            f"and the law of the fades expects {self.expected:.0f}"
         )
 
 
@@ -56,23 +61,22 @@ class OutageRates(Rule):
         self._links: defaultdict[tuple[str, str], _Score] = defaultdict(_Score)
         self._network = _Score()
         self._turns = itertools.count()
+        self._channel = channel = evidence.plan.channel
+        self._obstacle = None if channel.fading == "rayleigh" else evidence.other_draws
+        if channel.doppler_hz is not None:
+            self._obstacle = Finding("the test needs fades without memory (channel.doppler_hz)")
 
     def see(self, moment: Moment) -> None:
-        plan, sent = self.evidence.plan, moment.transmissions
-        if self._other_fading() or not moment.frame or not sent:
+        sent = moment.transmissions
+        if self._obstacle or not moment.frame or not sent:
             return
         bursts = self.evidence.replay.bursts(moment.frame)
-        thresholds = np.array([plan.link_model.sinr_for(one["rate_nats"]) for one in sent])
-        crosstalks = [plan.crosstalks[one["receiver"]] for one in sent]
-        chances = success_chances(
-            moment.conditions, bursts, thresholds, crosstalks, plan.radio.noise_w
-        )
-        if plan.half_duplex:
-            for row, burst in enumerate(bursts):
-                if burst.receiver in moment.conditions.jamming_w:
-                    chances[row] = 0.0
-                for own in (other for other in bursts if other.sender == burst.receiver):
-                    chances[row, list(own.positions)] = 0.0
+        if self._channel.fading == "rayleigh":
+            chances = self._closed_form(moment, bursts)
+        else:
+            chances = np.zeros((len(sent), moment.frame["slots"]))
+            for own, budget in zip(chances, budgets(self.evidence, moment), strict=False):
+                own[budget.positions] = _chances_of_own_fade(self._channel, budget)
         arrived = [one["decodable"].count("1") for one in sent]
         cumulants = np.log1p(chances[..., None] * np.expm1(_TILTS)).sum(axis=1)
         log_factors = np.outer(arrived, _TILTS) - cumulants
@@ -91,23 +95,39 @@ class OutageRates(Rule):
             raise OffenceError(f"over all links, {self._network}", slot=moment.slot)
 
     def conclude(self) -> str:
-        doubt_if(self.evidence.unfinished)
-        if fading := self._other_fading():
-            raise DoubtError(
-                f"the closed form is for Rayleigh fading without memory, and this run has {fading}"
-            )
+        doubt_if(self.evidence.unfinished or self._obstacle)
         total = _Score()
         for link in self._links.values():
             total.add(link.log_products, link.packets, link.arrived, link.expected)
-        if total.packets < MIN_PACKETS:
+        if total.packets < MIN_PACKETS and self._channel.fading != "none":
             raise DoubtError(f"{total.packets} packets are too few to test; it takes {MIN_PACKETS}")
         return f"{total}; each of {len(self._links)} links fits it"
 
-    def _other_fading(self) -> str | None:
-        channel = self.evidence.plan.channel
-        if channel.doppler_hz is not None:
-            return "channel.doppler_hz"
-        return None if channel.fading == "rayleigh" else channel.fading
+    def _closed_form(self, moment: Moment, bursts: Sequence[Burst]) -> Floats:
+        plan, sent = self.evidence.plan, moment.transmissions
+        thresholds = np.array([plan.link_model.sinr_for(one["rate_nats"]) for one in sent])
+        crosstalks = [plan.crosstalks[one["receiver"]] for one in sent]
+        chances = success_chances(
+            moment.conditions, bursts, thresholds, crosstalks, plan.radio.noise_w
+        )
+        for row, burst in enumerate(bursts) if plan.half_duplex else ():
+            if burst.receiver in moment.conditions.jamming_w:
+                chances[row] = 0.0
+            for own in (other for other in bursts if other.sender == burst.receiver):
+                chances[row, list(own.positions)] = 0.0
+        return chances
+
+
+def _chances_of_own_fade(channel: ChannelSettings, budget: Budget) -> Floats:
+    if channel.fading == "none":
+        return np.where(budget.is_close, budget.decoded, budget.needed_fades <= 1.0) * 1.0
+    from scipy.special import chndtr, gammaincc
+
+    needed = np.minimum(budget.needed_fades, 1e3)
+    if channel.fading == "nakagami":
+        return np.asarray(gammaincc(channel.nakagami_m, channel.nakagami_m * needed))
+    k = channel.rician_k
+    return np.asarray(1.0 - chndtr(2.0 * (k + 1.0) * needed, 2.0, 2.0 * k))
 
 
 def success_chances(

@@ -1,5 +1,6 @@
 """What a radio can do: stay within its limits, and reach only its neighbours."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -20,6 +21,7 @@ class PowerLimits(Rule):
         super().__init__(evidence)
         self._radio_of = evidence.plan.radio_of
         self._transmissions = 0
+        self._energy_j = 0.0
 
     def see(self, moment: Moment) -> None:
         totals_w: defaultdict[tuple[str, int], float] = defaultdict(float)
@@ -28,6 +30,9 @@ class PowerLimits(Rule):
             self._check(sent["sender"], moment.slot, sent)
             for position in positions_of(sent):
                 totals_w[sent["sender"], position] += sent["power_w"]
+        if moment.frame and moment.slot >= self.evidence.summary["measured_from_slot"]:
+            sending_s = self.evidence.plan.slot_s * moment.frame.get("data_share", 1.0)
+            self._energy_j += math.fsum(totals_w.values()) * sending_s
         for (node, position), total_w in totals_w.items():
             if total_w > self._radio_of(node).max_power_w * _ROUNDING:
                 problem = f"the links of node {node} took {total_w:g} W together, above its limit"
@@ -43,6 +48,9 @@ class PowerLimits(Rule):
 
     def conclude(self) -> str:
         doubt_if(self.evidence.unfinished)
+        stated_j = self.evidence.summary.get("data_energy_j", self._energy_j)
+        if not math.isclose(stated_j, self._energy_j, rel_tol=1e-6):
+            raise OffenceError(f"data_energy_j: the summary has {stated_j}, not {self._energy_j}")
         return f"all {self._transmissions} transmissions kept to the radio's powers and rates"
 
     def _check(self, node: str, slot: int, choice: Entry) -> None:
