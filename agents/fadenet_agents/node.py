@@ -17,6 +17,8 @@ from fadenet_protocol.connection import PolicyFile
 from fadenet_protocol.messages import FEATURES, Failure, Hello, Message, Stop
 from fadenet_protocol.phases import Batch, ByType, ProtocolError, batch_of, check_prompt
 
+_BETWEEN_FRAMES = frozenset({"join", "audit", "stop"})
+
 
 class Node:
     def __init__(
@@ -25,13 +27,18 @@ class Node:
         log_path: Path,
         policy_file: PolicyFile | None = None,
         policy: Policy | None = None,
+        logs_at_once: bool = True,
     ) -> None:
-        """A `policy` that is given takes the place of the one that the welcome names."""
+        """A `policy` that is given takes the place of the one that the welcome names.
+
+        Without `logs_at_once`, a frame's lines wait for `flush_log`.
+        """
         self.name = name
         self.stopped: Stop | None = None
         self.failure: str | None = None
         self._policy_file = policy_file
         self._policy = policy
+        self._logs_at_once = logs_at_once
         self._modules: PolicyModules | None = None
         self._stack: Stack | None = None
         self._log = NodeLog(log_path, name)
@@ -49,10 +56,19 @@ class Node:
         try:
             messages = self._handlers[prompt.phase](check_prompt(prompt))
             # The log is written before the reply leaves, so that it is never behind the air.
-            self._log.flush()
+            if self._logs_at_once or prompt.phase in _BETWEEN_FRAMES:
+                self._log.flush()
         except (Exception, SystemExit) as error:
             return prompt.reply(self._fail(error))
         return batch_of(prompt.phase, prompt.slot, prompt.round, tuple(messages))
+
+    def flush_log(self) -> str | None:
+        """Gives what went wrong, if anything did."""
+        try:
+            self._log.flush()
+        except OSError as error:
+            return self._fail(error).detail
+        return None
 
     def close(self) -> None:
         self._log.close()

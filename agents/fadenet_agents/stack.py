@@ -42,8 +42,8 @@ class Stack:
         self._answers = ()
         self._paper.begin_frame()
         self._neighbourhood.begin_frame(frame.gains)
-        for decoded in prompt.decoded:
-            self._neighbourhood.measure(decoded)
+        for meter in prompt.meter:
+            self._neighbourhood.measure(meter)
         self._data.begin_frame(frame.slots, [*prompt.ack, *prompt.nak], self._admission_rate)
         backlog_nats = view.backlog_nats
         view.prices = prices = dict(self._policy.price_queues(view))
@@ -89,8 +89,8 @@ class Stack:
 
     def _overhear(self, prompt: ByType) -> None:
         """On the air, any prompt can bring measurements, and answers that were repeated."""
-        for decoded in prompt.decoded:
-            self._neighbourhood.measure(decoded)
+        for meter in prompt.meter:
+            self._neighbourhood.measure(meter)
         if prompt.ack:
             self._data.settle_late([*prompt.ack, *prompt.nak])
 

@@ -102,7 +102,9 @@ class Broker:
             self._play_frame(self._slot)
             if self._checkpoints.is_due(self._slot):
                 self._take_checkpoint()
-            self._flush_record()
+            self._note_failures()
+            if self._roster.settle_logs(self._slot):
+                self._flush_record()
             on_frame(self._slot)
         elapsed_s = time.perf_counter() - self._up
         self._take_checkpoint()
@@ -208,11 +210,14 @@ class Broker:
         self._record.close()
         return status, error
 
-    def _flush_record(self) -> None:
+    def _note_failures(self) -> None:
         failures = list(self._roster.failures.values())
         for failure in failures[self._failures_recorded :]:
             self._record.write({"slot": failure.slot, "event": "failure", **vars(failure)})
         self._failures_recorded = len(failures)
+
+    def _flush_record(self) -> None:
+        self._note_failures()
         try:
             self._record.flush()
         except OSError as error:

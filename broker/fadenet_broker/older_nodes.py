@@ -24,6 +24,8 @@ def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Mess
 
 
 def _without(unknown: Collection[str], message: Message) -> Message:
+    if message.type == "meter" and "meter" in unknown:
+        return message.unpacked()
     if message.type == "data" and "slots" in unknown:
         return _lacking(message, "slots")
     if message.type == "welcome" and "modes" in unknown:

@@ -86,6 +86,13 @@ class Roster:
             self.attached -= prompts.keys()
         return checked
 
+    def settle_logs(self, slot: int) -> bool:
+        """Whether all that the nodes have logged is written."""
+        troubles = self._transport.settle_logs()
+        for node, trouble in (troubles or {}).items():
+            self._fail(node, slot, trouble.problem)
+        return troubles is not None
+
     def _checked(self, node: str, prompt: Batch, reply: Batch) -> ByType:
         try:
             said = check_reply(prompt, reply)

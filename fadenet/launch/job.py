@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from fadenet.errors import FadenetError, InputError
 from fadenet.genie.policy import Genie
+from fadenet.launch.collector import seldom_collecting
 from fadenet.launch.layout import fix_layout, warn_of_guests_with_rounds
 from fadenet.launch.outlook import DiskOutlook
 from fadenet.launch.policy_transfer import read_policy_file
@@ -97,7 +98,8 @@ class Job:
             interim.keep_up()
             outlook.on_frame(slots)
 
-        outcome = broker.run(after_frame, interrupted)
+        with seldom_collecting():
+            outcome = broker.run(after_frame, interrupted)
         logs = log_files(self.plan.ids)
         unsealed = [*self.scenario.node_commands, *(failure.node for failure in outcome.failures)]
         checksums = folder_checksums(folder, (logs[node] for node in unsealed))

@@ -21,6 +21,7 @@ from fadenet.runs.folder import AIR_RECORD
 from fadenet_agents.learned import TRAINER, Observation
 from fadenet_agents.node import Node
 from fadenet_broker.broker import Broker
+from fadenet_broker.transport.interface import Trouble
 from fadenet_protocol.messages import Hello
 from fadenet_protocol.phases import Batch
 
@@ -77,6 +78,9 @@ class Episode:
             if turn.phase == "stop":
                 self._nodes.pop(name).close()
         return answers
+
+    def settle_logs(self) -> dict[str, Trouble]:
+        return {}
 
     def dismiss(self, node: str, farewell: Batch) -> None:
         if node in self._nodes:

@@ -21,7 +21,8 @@ class Settings(BaseModel):
 
 
 _Model = TypeVar("_Model", bound=Settings)
-_new, _set = object.__new__, object.__setattr__
+_GIVEN: dict[type, set[str]] = {}
+_new, _set_fields = object.__new__, vars(BaseModel)["__dict__"].__set__
 _set_given, _set_extra, _set_private = (
     vars(BaseModel)[f"__pydantic_{slot}__"].__set__ for slot in ("fields_set", "extra", "private")
 )
@@ -32,9 +33,14 @@ def unchecked(kind: type[_Model], **fields: Any) -> _Model:
 
     Checking them again would take a tenth of a run, and so would pydantic's `model_construct`.
     """
+    return from_fields(kind, fields)
+
+
+def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
+    """`unchecked`, for a dict that the model may keep."""
     model = _new(kind)
-    _set(model, "__dict__", fields)
-    _set_given(model, set(fields))
+    _set_fields(model, fields)
+    _set_given(model, _GIVEN.get(kind) or _GIVEN.setdefault(kind, set(kind.model_fields)))
     _set_extra(model, None)
     _set_private(model, None)
     return model

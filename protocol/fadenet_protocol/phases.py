@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field
 
 from fadenet_protocol import messages as m
-from fadenet_protocol.base import Settings, unchecked
+from fadenet_protocol.base import Settings, from_fields
 from fadenet_protocol.messages import Message
 from fadenet_protocol.segments import Count
 
@@ -30,11 +30,11 @@ _DECIDING = "pilot listen signal sense data note place ack nak"
 
 PHASES: dict[Phase, Legal] = {
     "join": _legal("welcome air links traffic", "hello"),
-    "report": _legal("frame decoded ack nak", "backlog note place ack nak tally"),
-    "plan": _legal("decoded backlog note ack nak", _DECIDING),
-    "sound": _legal("decoded sounding", "interference price place"),
-    "revise": _legal("decoded interference price_sum note ack nak", _DECIDING),
-    "sense": _legal("called decoded reading note ack nak", _DECIDING),
+    "report": _legal("frame meter decoded ack nak", "backlog note place ack nak tally"),
+    "plan": _legal("meter decoded backlog note ack nak", _DECIDING),
+    "sound": _legal("meter decoded sounding", "interference price place"),
+    "revise": _legal("meter decoded interference price_sum note ack nak", _DECIDING),
+    "sense": _legal("called meter decoded reading note ack nak", _DECIDING),
     "receive": _legal("data", "ack nak place tally"),
     "audit": _legal("ack nak", "tally"),
     "stop": _legal("stop", ""),
@@ -61,7 +61,14 @@ class Batch(Settings):
 
 def batch_of(phase: Phase, slot: int, round: int, messages: tuple[Message, ...]) -> Batch:
     """Of messages that were checked when they were made."""
-    return unchecked(Batch, version=VERSION, phase=phase, slot=slot, round=round, messages=messages)
+    fields = {
+        "version": VERSION,
+        "phase": phase,
+        "slot": slot,
+        "round": round,
+        "messages": messages,
+    }
+    return from_fields(Batch, fields)
 
 
 class ByType:
@@ -74,6 +81,7 @@ class ByType:
     frame: Sequence[m.Frame] = ()
     backlog: Sequence[m.Backlog] = ()
     note: Sequence[m.Note] = ()
+    meter: Sequence[m.Meter] = ()
     decoded: Sequence[m.Decoded] = ()
     signal: Sequence[m.Signal] = ()
     sense: Sequence[m.ToneWish] = ()

@@ -1,24 +1,20 @@
 """Mean gains, estimated from the control packets that a node decodes. All are sent at Pmax."""
 
-from collections.abc import Sequence
 from functools import lru_cache
-from operator import itemgetter
 
 import numpy as np
 
 from fadenet_agents.view import Floats
-from fadenet_protocol.messages import Radio
+from fadenet_protocol.messages import Meter, Radio
+from fadenet_protocol.messages.signalling import METER_ROW
 
 AVERAGED_S = 2.0
 AVERAGED_PACKETS = 4, 16
 """A mean spans that long, since nodes move, but no fewer and no more packets than these."""
-UPDATES_PER_MEAN = 4
+UPDATES_PER_MEAN = 2
 """Readings are taken in this often within that span. A new neighbour's first counts at once."""
 SILENT_FRAMES = 32
 """A neighbour is forgotten after so many frames without a packet: twice the longest layout."""
-
-Reading = tuple[str, float, float, float]
-_sender = itemgetter(0)
 
 
 class GainEstimates:
@@ -29,7 +25,7 @@ class GainEstimates:
     def __init__(self, radio: Radio, bands: int, neighbour_snr_db: float, frame_s: float) -> None:
         least, most = AVERAGED_PACKETS
         self._averaged = min(max(round(AVERAGED_S / frame_s), least), most)
-        self._frames_per_update = self._averaged // UPDATES_PER_MEAN
+        self._frames_per_update = 1
         self._power_w = radio.max_power_w
         self._luck = _luck(bands)
         self._least_sinr = 10.0 ** (neighbour_snr_db / 10.0)
@@ -39,25 +35,31 @@ class GainEstimates:
         self._columns: dict[str, int] = {}
         self._state = np.empty((3, 0))
         """For each neighbour: its gain, the packets in that mean, and its frames of silence."""
-        self._waiting: list[Reading] = []
+        self._known: frozenset[str] = frozenset()
+        self._senders: list[str] = []
+        self._readings = bytearray()
+        """With `_senders`, what has been measured since the last update."""
         self._frames = 0
 
-    def add(self, packets: Sequence[Reading]) -> None:
-        if all(map(self._columns.__contains__, map(_sender, packets))):
-            self._waiting += packets
+    def add(self, meter: Meter) -> None:
+        if self._known.issuperset(meter.senders):
+            self._senders += meter.senders
+            self._readings += meter.readings
             return
         firsts = []
-        for packet in packets:
-            if packet[0] in self._columns:
-                self._waiting.append(packet)
+        for sender, row in zip(meter.senders, METER_ROW.iter_unpack(meter.readings), strict=True):
+            if sender in self._columns:
+                self._senders.append(sender)
+                self._readings += METER_ROW.pack(*row)
             else:
-                self._columns[packet[0]] = len(self._columns)
-                firsts.append(packet)
-        _, power_w, *disturbance = zip(*firsts, strict=True)
-        readings = np.array(power_w) / self._power_w
-        errors = readings - self._expected(readings, *np.array(disturbance))
+                self._columns[sender] = len(self._columns)
+                firsts.append(row)
+        power_w, interference_w, bits_per_symbol = np.array(firsts).T
+        readings = power_w / self._power_w
+        errors = readings - self._expected(readings, interference_w, bits_per_symbol)
         gains, ones = self._moved(readings, errors), np.ones(len(firsts))
         self._state = np.hstack([self._state, [gains, ones, 0.0 * ones]])
+        self._known = frozenset(self._columns)
         self._publish()
 
     def end_frame(self) -> None:
@@ -68,10 +70,11 @@ class GainEstimates:
     def _update(self) -> None:
         gains, counts, silences = state = self._state
         silences += self._frames
-        if self._waiting:
-            senders, *values = zip(*self._waiting, strict=True)
+        if senders := self._senders:
             columns = np.fromiter(map(self._columns.__getitem__, senders), np.intp, len(senders))
-            power_w, interference_w, bits_per_symbol = np.array(values)
+            power_w, interference_w, bits_per_symbol = (
+                np.frombuffer(self._readings, "<f4").reshape(-1, 3).T.astype(float)
+            )
             expected = self._expected(gains[columns], interference_w, bits_per_symbol)
             errors = np.bincount(columns, power_w / self._power_w - expected, len(gains))
             heard = np.bincount(columns, minlength=len(gains))
@@ -80,12 +83,14 @@ class GainEstimates:
             np.minimum(counts + weights, self._averaged, out=counts)
             gains[:] = self._moved(gains, errors * weights / (np.maximum(heard, 1) * counts))
             silences[heard > 0] = 0.0
-        self._waiting, self._frames = [], 0
+        # Young estimates are brought up to date more often.
+        self._frames_per_update = min(2 * self._frames, self._averaged // UPDATES_PER_MEAN)
+        self._senders, self._readings, self._frames = [], bytearray(), 0
         if silences.max() >= SILENT_FRAMES:
             is_kept = (silences < SILENT_FRAMES).tolist()
             names = [name for name, keep in zip(self._columns, is_kept, strict=True) if keep]
             self._columns = {name: column for column, name in enumerate(names)}
-            self._state = state[:, is_kept]
+            self._state, self._known = state[:, is_kept], frozenset(names)
         self._publish()
 
     def _expected(self, gains: Floats, interference_w: Floats, bits_per_symbol: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fadenet_agents.log import NodeLog
 from fadenet_agents.radio.gain_estimates import GainEstimates
 from fadenet_agents.view import NodeView
-from fadenet_protocol.messages import AirRules, Backlog, Decoded
+from fadenet_protocol.messages import AirRules, Backlog, Meter
 
 REPORT_LIFETIME_FRAMES = 8
 
@@ -36,12 +36,12 @@ class Neighbourhood:
             gains_to, gains_from = ({name: it[way] for name, it in told.items()} for way in (0, 1))
             self._adopt(gains_to, gains_from)
 
-    def measure(self, decoded: Decoded) -> None:
+    def measure(self, meter: Meter) -> None:
         """Take in what was measured on decoded packets. The gain back is taken to be the same."""
         if self._log.shows_rounds:
-            self._log.frames("decoded", packets=decoded.packets)
+            self._log.frames("decoded", packets=meter.unpacked().packets)
         if estimates := self._estimates:
-            estimates.add(decoded.packets)
+            estimates.add(meter)
             if estimates.gains is not self._view.gains:
                 self._adopt(estimates.gains, estimates.gains)
 

@@ -18,7 +18,7 @@ from fadenet_broker.draws import Floats
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.fading import Fading
 from fadenet_broker.radio.medium import Emissions, Flags, Medium, Numbers, in_chunks
-from fadenet_broker.radio.meter import packet_readings
+from fadenet_broker.radio.meter import displayed, packet_readings
 from fadenet_protocol.limits import MAX_FADES, MAX_MINI_SLOTS, MAX_ROUNDS
 
 FATES = "decoded", "collision", "fade", "own_sending", "too_long"
@@ -46,15 +46,15 @@ class ControlPacket(NamedTuple):
 
 
 class Hearings(NamedTuple):
-    """One entry for each packet and each listener in its range, by packet and then by listener."""
+    """One entry for each packet and each listener in its range, by listener and then by packet."""
 
     packet: Numbers
     listener: Numbers
     fate: Numbers
     decoded: Numbers
     """The entries with that fate."""
-    readings: Floats
-    """For each of those, in three rows, what a `Decoded` message tells the listener."""
+    readings: bytes
+    """For each of those, a row of the listener's `Meter`."""
 
 
 class ControlRadio:
@@ -84,7 +84,7 @@ class ControlRadio:
         """`packets` are in the order of their mini-slots."""
         mini_slots, senders, _ = np.array(packets).T
         needs = [self.needed_nats(one.bits, turn.symbols) for one in packets]
-        packet, listener = (conditions.in_range[senders] & listening).nonzero()
+        listener, packet = (conditions.in_range[senders] & listening).T.nonzero()
         needed_nats = np.array(needs)[packet]
         signal_w, disturbance_w, is_deaf = self._meet(conditions, turn, packets, packet, listener)
         fate = np.where(self._decodes(signal_w / self._noise_w, needed_nats), DECODED, FADE)
@@ -103,9 +103,11 @@ class ControlRadio:
         readings[:2] = packet_readings(words, *means_w, turn.symbols)
         if self._has_own_powers:
             # A header states an unusual power, so a listener can refer its readings to its own.
-            readings[:2] *= self._powers_w[by] / self._powers_w[senders[of_packet]]
+            readings[:2] = displayed(
+                readings[:2] * self._powers_w[by] / self._powers_w[senders[of_packet]]
+            )
         readings[2] = needed_nats[decoded] / math.log(2.0)
-        return Hearings(packet, listener, fate, decoded, readings)
+        return Hearings(packet, listener, fate, decoded, readings.T.astype("<f4").tobytes())
 
     def _meet(
         self,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from typing import Any, NamedTuple
 
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Backlog, Interference, Note, Pilot, ReadOnlyDict
 
 PACKET_BITS = 48
@@ -72,9 +72,11 @@ def encoded(item: Item, ids: Container[str], frame_slots: int) -> tuple[int, Ite
     else:
         fields = "backlog_nats", "price", "extra"
     for field in fields:
-        more, values[field] = _encoded(values[field], ids)
+        more, values[field] = (
+            _encoded(value, ids) if (value := values[field]) else (TAG_BITS, value)
+        )
         bits += more
-    return bits, unchecked(type(item), **values)
+    return bits, from_fields(type(item), values)
 
 
 def _encoded(value: Any, ids: Container[str]) -> tuple[int, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from fadenet_broker.radio.control import (
     Turn,
 )
 from fadenet_broker.radio.fading import Fading
+from fadenet_broker.radio.medium import Numbers
 from fadenet_broker.radio.tones import ToneRadio
 from fadenet_broker.signalling.channel import ControlTotals
 from fadenet_broker.signalling.encoding import PACKET_BITS, Answer, Item, Request, encoded
@@ -29,10 +30,11 @@ from fadenet_broker.signalling.paper.requests import DecodedRequests
 from fadenet_broker.signalling.paper.rounds import PaperRounds
 from fadenet_broker.signalling.post import Post
 from fadenet_broker.signalling.tones import AirTones, Tones
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.layout import ControlTurn, FrameLayout
 from fadenet_protocol.limits import MAX_ANSWER_AGE_FRAMES
-from fadenet_protocol.messages import Ack, Decoded, Message, Nak
+from fadenet_protocol.messages import Ack, Message, Meter, Nak
+from fadenet_protocol.messages.signalling import METER_ROW
 from fadenet_protocol.phases import ByType
 
 _SAID = frozenset({"backlog", "note", "pilot", "interference", "listen", "ack", "nak"})
@@ -59,7 +61,7 @@ class AirChannel:
         self._powers_w: list[float] = plan.max_powers_w.tolist()
         self._draw_keys = draws.node_keys(plan.seed, "mini-slots", plan.ids)
         self._outboxes: defaultdict[str, Outbox] = defaultdict(dict)
-        self._measured: defaultdict[str, list[tuple[str, float, float, float]]] = defaultdict(list)
+        self._measured: dict[str, tuple[tuple[str, ...], bytes]] = {}
         self._records: list[dict[str, Any]] = []
         self._slot = self._slots = 0
         self._listening = np.zeros(len(plan.ids), np.bool_)
@@ -94,13 +96,16 @@ class AirChannel:
             return
         packets = [packet for packet, _ in filled]
         hearings = self._radio.carry(self._conditions, when, packets, self._listening)
+        self._keep_readings(packets, hearings)
         sent_w = math.fsum([self._powers_w[packet.sender] for packet in packets])
         self.totals.energy_j += sent_w * when.symbols / self._plan.timing.bandwidth_hz
         decoders: dict[int, tuple[Item, list[str]]] = {}
-        for (packet, items), by_fate in zip(filled, self._hear(packets, hearings), strict=True):
+        for (packet, items), by_fate in zip(
+            filled, self._by_fate(hearings, len(packets)), strict=True
+        ):
             self._account(when, packet, items, by_fate)
             for item in items:
-                nodes = by_fate[DECODED]
+                nodes = by_fate.get(DECODED, [])
                 if id(item) in decoders:  # A repeated item is delivered once.
                     nodes = list(dict.fromkeys(decoders[id(item)][1] + nodes))
                 decoders[id(item)] = item, nodes
@@ -111,7 +116,8 @@ class AirChannel:
     def measurements(self, node: str) -> list[Message]:
         if node not in self._measured:
             return []
-        return [unchecked(Decoded, type="decoded", packets=tuple(self._measured.pop(node)))]
+        senders, readings = self._measured.pop(node)
+        return [from_fields(Meter, {"type": "meter", "senders": senders, "readings": readings})]
 
     def inbox(self, node: str, *boxes: str) -> list[Message]:
         return self.measurements(node) + self._post.collect(node, *boxes, "feedback")
@@ -144,18 +150,28 @@ class AirChannel:
             for (mini_slot, sender), (bits, items) in sorted(contents.items())
         ]
 
-    def _hear(self, packets: Sequence[ControlPacket], hearings: Hearings) -> list[list[list[str]]]:
-        """Keep each listener's readings. Gives each packet's listeners by fate."""
-        names, measured = self._names, self._measured
-        senders = names[[packet.sender for packet in packets]][hearings.packet[hearings.decoded]]
-        readings = zip(senders.tolist(), *hearings.readings.tolist(), strict=True)
-        listeners = names[hearings.listener]
-        for node, reading in zip(listeners[hearings.decoded].tolist(), readings, strict=True):
-            measured[node].append(reading)
-        fates: list[list[list[str]]] = [[[], [], [], [], []] for _ in packets]
-        columns = hearings.packet.tolist(), hearings.fate.tolist(), listeners.tolist()
-        for packet, fate, node in zip(*columns, strict=True):
-            fates[packet][fate].append(node)
+    def _keep_readings(self, packets: Sequence[ControlPacket], hearings: Hearings) -> None:
+        names = self._names[[packet.sender for packet in packets]]
+        senders = tuple(names[hearings.packet[hearings.decoded]].tolist())
+        ids, measured, rows, size = (
+            self._plan.ids,
+            self._measured,
+            hearings.readings,
+            METER_ROW.size,
+        )
+        for listener, start, end in _runs(hearings.listener[hearings.decoded]):
+            own = senders[start:end], rows[start * size : end * size]
+            before = measured.get(node := ids[listener])
+            measured[node] = (before[0] + own[0], before[1] + own[1]) if before else own
+
+    def _by_fate(self, hearings: Hearings, packets: int) -> list[dict[int, list[str]]]:
+        """Each packet's listeners."""
+        keys = hearings.packet * len(FATES) + hearings.fate
+        order = keys.argsort(kind="stable")
+        listeners = self._names[hearings.listener[order]].tolist()
+        fates: list[dict[int, list[str]]] = [{} for _ in range(packets)]
+        for key, start, end in _runs(keys[order]):
+            fates[key // len(FATES)][key % len(FATES)] = listeners[start:end]
         return fates
 
     def _deliver(self, item: Item, decoders: Collection[str], slot: int) -> None:
@@ -184,7 +200,11 @@ class AirChannel:
         ]
 
     def _account(
-        self, when: Turn, packet: ControlPacket, items: Sequence[Item], by_fate: Sequence[list[str]]
+        self,
+        when: Turn,
+        packet: ControlPacket,
+        items: Sequence[Item],
+        by_fate: Mapping[int, list[str]],
     ) -> None:
         addressees, totals = _addressees(items), self.totals
         record: dict[str, Any] = {
@@ -195,19 +215,27 @@ class AirChannel:
             "holds": [type(item).__name__.lower() for item in items],
             "to": addressees,
         }
-        for fate, nodes in zip(FATES, by_fate, strict=True):
-            if nodes:
-                record[fate] = nodes
+        for fate, nodes in by_fate.items():
+            record[FATES[fate]] = nodes
+        decoders = by_fate.get(DECODED, ())
         self._records.append(record)
         totals.bits += packet.bits
         if self._plan.link_model.has_modes:
             totals.too_long += self._radio.needed_nats(packet.bits, when.symbols) == math.inf
         if addressees is None:
-            totals.attempts += sum(map(len, by_fate))
-            totals.decoded += len(by_fate[DECODED])
+            totals.attempts += sum(map(len, by_fate.values()))
+            totals.decoded += len(decoders)
         else:
             totals.attempts += len(addressees)
-            totals.decoded += len(set(addressees).intersection(by_fate[DECODED]))
+            totals.decoded += len(set(addressees).intersection(decoders))
+
+
+def _runs(rising: Numbers) -> Iterator[tuple[int, int, int]]:
+    """Each value, with where its run starts and ends."""
+    counts = np.bincount(rising)
+    (values,) = counts.nonzero()
+    ends = counts[values].cumsum().tolist()
+    return zip(values.tolist(), [0, *ends], ends, strict=False)
 
 
 def _addressees(items: Sequence[Item]) -> list[str] | None:

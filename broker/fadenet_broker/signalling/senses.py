@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from fadenet_broker.signalling.tones import Measured
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Called, Message, Reading, ToneWish
 
 _CALLED = Called()
@@ -54,10 +54,8 @@ class Senses:
         woken = {}
         for node in self.listeners(tone):
             if powers := measured.by_listener.get(node):
-                reading = unchecked(
-                    Reading, type="reading", tone=tone, own_w=powers[0], rest_w=powers[1]
-                )
-                self._readings.setdefault(node, []).append(reading)
+                fields = {"type": "reading", "tone": tone, "own_w": powers[0], "rest_w": powers[1]}
+                self._readings.setdefault(node, []).append(from_fields(Reading, fields))
             if self._last_tones[tone][node] == tone:
                 self._on_call.pop(node, None)
                 woken[node] = self._readings.pop(node, [])

@@ -23,5 +23,9 @@ class Transport(Protocol):
         A node that spoke out of turn is among the answers too, as a Trouble.
         """
 
+    def settle_logs(self) -> Mapping[str, Trouble] | None:
+        """Between frames: None while lines of the nodes' logs may wait to be written. The record
+        then waits too, so that it is never ahead of them."""
+
     def dismiss(self, node: str, farewell: Batch) -> None:
         """Detach a node without waiting for its answer."""

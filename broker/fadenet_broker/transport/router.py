@@ -112,6 +112,10 @@ class Router:
                 answers[node] = stop.reply()
         return answers
 
+    def settle_logs(self) -> dict[str, Trouble]:
+        """A node writes its log before it replies."""
+        return {}
+
     def dismiss(self, node: str, farewell: Batch) -> None:
         if peer := self._attached.pop(node, None):
             peer.give_turn(encode(farewell), is_stop=True)

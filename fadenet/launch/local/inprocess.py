@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from importlib.util import decode_source
@@ -17,6 +18,9 @@ from fadenet_broker.transport.interface import Trouble
 from fadenet_protocol.messages import Hello
 from fadenet_protocol.phases import Batch
 
+WRITE_INTERVAL_S = 0.2
+"""Logs are written this often: a system call for each line would be much of a run's time."""
+
 _log = logging.getLogger("fadenet")
 
 
@@ -28,6 +32,7 @@ class InProcess:
         self._patience_s = patience_s
         self._watchdog = Watchdog(patience_s)
         self._nodes: dict[str, Node] = {}
+        self._next_write = 0.0
 
     def attach(self, nodes: Sequence[str]) -> dict[str, Hello | Trouble]:
         hellos: dict[str, Hello | Trouble] = {}
@@ -55,6 +60,13 @@ class InProcess:
                 self._nodes.pop(name).close()
         return answers
 
+    def settle_logs(self) -> dict[str, Trouble] | None:
+        if (now := time.monotonic()) < self._next_write:
+            return None
+        self._next_write = now + WRITE_INTERVAL_S
+        problems = {name: node.flush_log() for name, node in self._nodes.items()}
+        return {name: Trouble(problem) for name, problem in problems.items() if problem}
+
     def dismiss(self, node: str, farewell: Batch) -> None:
         if node in self._nodes:
             self.exchange({node: farewell})
@@ -71,7 +83,7 @@ def run_in_process(
     logs = log_files(job.plan.ids)
 
     def make_node(name: str) -> Node:
-        return Node(name, folder / logs[name], job.policy_file_of(name))
+        return Node(name, folder / logs[name], job.policy_file_of(name), logs_at_once=False)
 
     _warn_of_set_order(job)
     with closing(InProcess(make_node, job.scenario.launch.reply_timeout_s)) as transport:

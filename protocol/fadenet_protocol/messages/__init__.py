@@ -39,6 +39,7 @@ from fadenet_protocol.messages.signalling import (
     Called,
     Decoded,
     Frame,
+    Meter,
     Note,
     Place,
     Reading,
@@ -68,6 +69,7 @@ __all__ = [
     "LinkLimits",
     "Listen",
     "Message",
+    "Meter",
     "Nak",
     "Note",
     "OwnFlow",
@@ -107,6 +109,7 @@ Message = Annotated[
     | PriceSum
     | Place
     | Decoded
+    | Meter
     | Signal
     | ToneWish
     | Called

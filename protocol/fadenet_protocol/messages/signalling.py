@@ -1,5 +1,6 @@
 """How nodes signal: in control packets, and in tones."""
 
+import struct
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -15,6 +16,8 @@ from fadenet_protocol.messages.values import (
     ToneNumber,
 )
 from fadenet_protocol.segments import Count
+
+METER_ROW = struct.Struct("<3f")
 
 
 class Frame(Settings):
@@ -62,6 +65,19 @@ class Decoded(Settings):
     packets: Many[tuple[str, float, float, float]]
     """For each: its sender, its power, the interference plus noise, and log₂(1 + the SINR that it
     needed), which without modes is its bits per symbol."""
+
+
+class Meter(Settings):
+    """`Decoded`, packed for a node that keeps its estimates in arrays."""
+
+    type: Literal["meter"] = "meter"
+    senders: Many[str]
+    readings: bytes
+    """For each sender, the three numbers of `Decoded` as little-endian 32-bit floats."""
+
+    def unpacked(self) -> Decoded:
+        rows = zip(self.senders, METER_ROW.iter_unpack(self.readings), strict=True)
+        return Decoded(packets=tuple([(sender, row[0], row[1], row[2]) for sender, row in rows]))
 
 
 class Signal(Settings):
