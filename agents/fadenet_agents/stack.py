@@ -1,7 +1,7 @@
 """A welcomed node's protocol stack: what it does in each phase of a frame."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from fadenet_agents.data.path import POLICY_STREAM, DataPath, generator
 from fadenet_agents.log import NodeLog
@@ -11,6 +11,7 @@ from fadenet_agents.radio.neighbours import Neighbourhood
 from fadenet_agents.radio.paper_rounds import PaperRounds
 from fadenet_agents.radio.placement import place
 from fadenet_agents.view import NodeView, collect_extra, collect_outbox, enter_frame
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.limits import MAX_FRAME_SLOTS, MAX_RATE_NATS
 from fadenet_protocol.messages import Ack, Backlog, Message, Nak, OwnFlow, Traffic
 from fadenet_protocol.phases import ByType
@@ -32,6 +33,7 @@ class Stack:
         self._neighbourhood = Neighbourhood(view, air, log)
         self._paper = PaperRounds(view, policy, log)
         self._negotiator = Negotiator(view, policy, self._paper, self._data, log)
+        self._report: Backlog | None = None
         self._answers: Sequence[Ack | Nak] = ()
         enter_frame(view, log.slot)
         policy.start(view)
@@ -47,15 +49,7 @@ class Stack:
         self._data.begin_frame(frame.slots, [*prompt.ack, *prompt.nak], self._admission_rate)
         backlog_nats = view.backlog_nats
         view.prices = prices = dict(self._policy.price_queues(view))
-        report = _make_report(
-            {
-                "sender": view.id,
-                "slot": view.slot,
-                "backlog_nats": backlog_nats,
-                "price": prices,
-                "extra": collect_extra(view),
-            }
-        )
+        report = self._report = _report(view, backlog_nats, prices, self._report)
         return [*self._placed([report, *collect_outbox(view)]), *self._data.opening_tally()]
 
     def plan(self, prompt: ByType) -> list[Message]:
@@ -99,3 +93,18 @@ class Stack:
         if not 0.0 <= rate <= MAX_RATE_NATS * MAX_FRAME_SLOTS:
             raise PolicyChoiceError(f"admission_rate gave {rate!r} nats per slot")
         return rate
+
+
+def _report(
+    node: NodeView,
+    backlog_nats: Mapping[str, float],
+    prices: Mapping[str, float],
+    last: Backlog | None,
+) -> Backlog:
+    """One that says nothing new keeps the last one's values, so that nobody looks at them again."""
+    extra = collect_extra(node)
+    if last and last.says(backlog_nats, prices, extra):
+        return from_fields(Backlog, {**vars(last), "slot": node.slot})
+    fields = {"backlog_nats": backlog_nats, "price": prices, "extra": extra}
+    report: Backlog = _make_report({"sender": node.id, "slot": node.slot, **fields})
+    return report

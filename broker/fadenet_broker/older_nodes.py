@@ -24,7 +24,7 @@ def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Mess
 
 
 def _without(unknown: Collection[str], message: Message) -> Message:
-    if message.type == "meter" and "meter" in unknown:
+    if message.type == "meter" and "packed" in unknown:
         return message.unpacked()
     if message.type == "data" and "slots" in unknown:
         return _lacking(message, "slots")

@@ -2,7 +2,7 @@
 
 import reprlib
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 
 import msgpack
 from pydantic import ValidationError
@@ -11,7 +11,6 @@ from fadenet_protocol.base import Settings
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.phases import VERSION, Batch, ProtocolError
 
-_FEW_MESSAGES = 5
 _MOST_PROBLEMS_LISTED = 1_000
 _validate = Batch.__pydantic_validator__.validate_python
 
@@ -36,24 +35,6 @@ def packer() -> Callable[[Settings], bytes]:
     """`encode`, a little quicker, for one thread at a time."""
     pack: Callable[[Settings], bytes] = msgpack.Packer(default=vars).pack
     return pack
-
-
-def encode_all(batches: Iterable[Batch]) -> Iterator[bytes]:
-    """The same bytes as `encode` gives, but a broadcast in many batches is packed only once."""
-    own = _packers.packer
-    packed: dict[int, bytes] = {}
-    for batch in batches:
-        if len(batch.messages) < _FEW_MESSAGES:
-            yield own.pack(batch)
-            continue
-        # The messages are the last field, so their array can replace an empty one at the end.
-        head = own.pack(vars(batch) | {"messages": ()})[:-1]
-        parts = [head, own.pack_array_header(len(batch.messages))]
-        for message in batch.messages:
-            if (part := packed.get(id(message))) is None:
-                part = packed[id(message)] = own.pack(message)
-            parts.append(part)
-        yield b"".join(parts)
 
 
 def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:

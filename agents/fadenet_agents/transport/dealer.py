@@ -10,18 +10,17 @@ from zmq.utils.monitor import recv_monitor_message
 
 from fadenet_agents.node import Node
 from fadenet_agents.transport.sockets import open_dealer
-from fadenet_protocol.codec import decode, encode
+from fadenet_protocol.codec import encode
 from fadenet_protocol.connection import Connection
 from fadenet_protocol.messages import Stop
 from fadenet_protocol.phases import Batch
+from fadenet_protocol.prompts import PromptDecoder
 from fadenet_protocol.session import SESSION_BYTES, Header, split_header
 
 _SLICE_MS = 1_000
 _GOODBYE_S = 3.0
 _RECONNECT_MS, _SLOWEST_RECONNECT_MS = 20, 500
 _STALE_HINT = "is the file an old one?"
-_MAX_TURN_BYTES = 2**28
-"""A turn holds what all neighbours sent, so it may be far larger than one node's answer."""
 
 
 class BrokerLostError(Exception):
@@ -36,8 +35,9 @@ def serve(node: Node, connection: Connection, on_turn: Callable[[Batch], None]) 
         kind = _TcpChannel if connection.endpoint.startswith("tcp://") else _Channel
         channel = kind(open_dealer(context, connection), connection)
         channel.open(encode(Batch(phase="join", slot=0, messages=(node.hello(),))))
+        decode = PromptDecoder().decode
         while True:
-            turn = decode(channel.receive(), _MAX_TURN_BYTES)
+            turn = decode(channel.receive())
             if turn.phase == "ping":
                 continue
             if refusal := _refusal_in(turn):

@@ -33,7 +33,7 @@ from fadenet_broker.signalling.tones import AirTones, Tones
 from fadenet_protocol.base import from_fields
 from fadenet_protocol.layout import ControlTurn, FrameLayout
 from fadenet_protocol.limits import MAX_ANSWER_AGE_FRAMES
-from fadenet_protocol.messages import Ack, Message, Meter, Nak
+from fadenet_protocol.messages import Ack, Backlog, Message, Meter, Nak
 from fadenet_protocol.messages.signalling import METER_ROW
 from fadenet_protocol.phases import ByType
 
@@ -62,6 +62,8 @@ class AirChannel:
         self._draw_keys = draws.node_keys(plan.seed, "mini-slots", plan.ids)
         self._outboxes: defaultdict[str, Outbox] = defaultdict(dict)
         self._measured: dict[str, tuple[tuple[str, ...], bytes]] = {}
+        self._last_reports: dict[str, tuple[Backlog, int, Item]] = {}
+        """By sender: its last report, the bits of that, and how it arrived."""
         self._records: list[dict[str, Any]] = []
         self._slot = self._slots = 0
         self._listening = np.zeros(len(plan.ids), np.bool_)
@@ -139,9 +141,10 @@ class AirChannel:
         for (node, outbox), sender, word in zip(outboxes.items(), senders, words, strict=True):
             header_bits = PACKET_BITS + STATED_POWER_BITS * (node in plan.own_radios)
             for item, place in due_items(outbox, next_round):
-                if plan.faults and not isinstance(item, tuple) and item.type == "backlog":
-                    item = self._post.as_told(item)
-                bits, arriving = encoded(item, index, plan.frame_slots)
+                if type(item) is Backlog:
+                    bits, arriving = self._encoded_report(item)
+                else:
+                    bits, arriving = encoded(item, index, plan.frame_slots)
                 for mini_slot in {number % mini_slots for number in place or (word,)}:
                     so_far, items = contents.get((mini_slot, sender)) or (header_bits, [])
                     contents[mini_slot, sender] = so_far + bits, [*items, arriving]
@@ -149,6 +152,18 @@ class AirChannel:
             _Filled(ControlPacket(mini_slot, sender, bits), items)
             for (mini_slot, sender), (bits, items) in sorted(contents.items())
         ]
+
+    def _encoded_report(self, report: Backlog) -> tuple[int, Item]:
+        plan = self._plan
+        told = self._post.as_told(report) if plan.faults else report
+        last = self._last_reports.get(told.sender)
+        if last and (
+            last[0].price is told.price or last[0].says(told.backlog_nats, told.price, told.extra)
+        ):
+            return last[1], from_fields(Backlog, {**vars(last[2]), "slot": told.slot})
+        bits, arriving = encoded(told, plan.index, plan.frame_slots)
+        self._last_reports[told.sender] = told, bits, arriving
+        return bits, arriving
 
     def _keep_readings(self, packets: Sequence[ControlPacket], hearings: Hearings) -> None:
         names = self._names[[packet.sender for packet in packets]]

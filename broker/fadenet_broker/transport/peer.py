@@ -33,6 +33,10 @@ class Peer:
     _quiet_looks: int = 0
     _looks_at_next_ping: float = 0
 
+    @property
+    def is_packed(self) -> bool:
+        return isinstance(self.hello, Hello) and "packed" in self.hello.understands
+
     def give_turn(self, payload: bytes, is_stop: bool) -> None:
         self.turn += 1
         self.is_stopped = is_stop

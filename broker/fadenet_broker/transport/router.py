@@ -11,10 +11,11 @@ import zmq
 from fadenet_broker.transport.authentication import Authenticator
 from fadenet_broker.transport.interface import Trouble
 from fadenet_broker.transport.peer import Peer
-from fadenet_protocol.codec import decode, encode, encode_all
+from fadenet_protocol.codec import decode, encode
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.messages import Hello, Stop
 from fadenet_protocol.phases import Batch, ProtocolError
+from fadenet_protocol.prompts import encode_prompts
 from fadenet_protocol.session import Header, split_header
 
 _PING_INTERVAL_S, _LONGEST_PING_INTERVAL_S = 0.5, 2.5
@@ -22,6 +23,7 @@ _PINGS_PER_S = 400
 """Pings keep idle nodes from giving up, and one that cannot be sent shows a connection to be cut.
 Each wakes a process, so in a large run they come less often."""
 
+_FEW_NODES = 8
 _SLICE_MS = 100
 _GOODBYE_MS = 500
 _INTERRUPT_GRACE_S = 2.0
@@ -67,6 +69,7 @@ class Router:
         self._false_names: dict[str, str] = {}
         self._cuts_told: dict[str, float] = {}
         self._next_ping = self._next_look = 0.0
+        self._goes_backwards = False
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         socket.router_mandatory = True
@@ -100,7 +103,12 @@ class Router:
         timeout_s = self._patience.reply_timeout_s
         self._awaited = turns.keys() - self._answers.keys()
         stops = {}
-        for (node, turn), payload in zip(turns.items(), encode_all(turns.values()), strict=True):
+        # The nodes that ran last are still in the processor's caches, so they go first.
+        self._goes_backwards = len(turns) > _FEW_NODES and not self._goes_backwards
+        order = list(reversed(turns) if self._goes_backwards else turns)
+        payloads = encode_prompts((turns[node], self._attached[node].is_packed) for node in order)
+        for node, payload in zip(order, payloads, strict=True):
+            turn = turns[node]
             self._attached[node].give_turn(payload, is_stop := turn.phase == "stop")
             if is_stop:
                 stops[node] = turn

@@ -7,7 +7,7 @@ from fadenet_protocol.layout import FrameLayout, Timing
 from fadenet_protocol.messages.values import Many
 from fadenet_protocol.segments import Count
 
-FEATURES = "slots", "modes", "meter"
+FEATURES = "slots", "modes", "packed"
 """What has joined the wire since real air. A node's hello lists those that it knows."""
 
 

@@ -1,7 +1,8 @@
 """How nodes signal: in control packets, and in tones."""
 
 import struct
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -38,6 +39,26 @@ class Backlog(Settings):
     backlog_nats: Named[Amount]
     price: Named[Amount]
     extra: Named[NoteValue] = Field(default_factory=ReadOnlyDict)
+
+    def says(
+        self,
+        backlog_nats: Mapping[str, float],
+        price: Mapping[str, float],
+        extra: Mapping[str, Any],
+    ) -> bool:
+        """Whether it has just these values, in this order. Of extras only bytes are compared,
+        since 1, 1.0 and True are equal, and cost different bits."""
+        return (
+            self.price == price
+            and self.backlog_nats == backlog_nats
+            and (not (extra or self.extra) or _are_same_bytes(self.extra, extra))
+            and [*self.price, *self.backlog_nats] == [*price, *backlog_nats]
+        )
+
+
+def _are_same_bytes(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    is_bytes = all(type(value) is bytes for value in other.values())
+    return is_bytes and list(one.items()) == list(other.items())
 
 
 class Note(Settings):
