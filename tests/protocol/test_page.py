@@ -39,7 +39,7 @@ def test_the_phase_table_is_the_one_in_force():
 
 
 def test_every_reason_to_stop_is_explained():
-    section = PAGE.partition("### stop")[2]
+    section = PAGE.partition("## Stopping")[2]
     assert all(f"`{why}`" in section for why in get_args(Stop.model_fields["reason"].annotation))
 
 

@@ -105,7 +105,7 @@ class Router:
         stops = {}
         # The nodes that ran last are still in the processor's caches, so they go first.
         self._goes_backwards = len(turns) > _FEW_NODES and not self._goes_backwards
-        order = list(reversed(turns) if self._goes_backwards else turns)
+        order = list(turns)[:: -1 if self._goes_backwards else 1]
         payloads = encode_prompts((turns[node], self._attached[node].is_packed) for node in order)
         for node, payload in zip(order, payloads, strict=True):
             turn = turns[node]
