@@ -57,7 +57,7 @@ class Timing(Settings):
     fades: int
     symbols: int
     max_rounds: int
-    mode_bits_per_symbol: tuple[float, ...] = ()
+    mode_bits_per_symbol: tuple[float, ...] = Field(default=(), fail_fast=True)
     """Of a radio with modes, the slowest first. A control packet takes the slowest that fits."""
 
     @property

@@ -164,7 +164,7 @@ def test_a_silent_neighbour_is_forgotten(tmp_path):
     run = play(tmp_path / "run", scenario | {"policy": policy(tmp_path, "")}, slots=400)
     found, lost = run.events("b", "neighbours")
     assert (found["joined"], lost["left"]) == (["a"], ["a"])
-    assert 200 < lost["slot"] < 240
+    assert 100 + 4 * 31 <= lost["slot"] <= 100 + 4 * 40
 
 
 @pytest.mark.parametrize(("value", "rounded"), [(1.0, 1.0), (math.pi, 3.140625), (257.0, 256.0)])

@@ -36,6 +36,9 @@ class AbsurdNode:
     def hello(self):
         return m.Hello(sender="b", pid=0)
 
+    def flush_log(self):
+        pass
+
     def close(self):
         pass
 

@@ -20,6 +20,8 @@ from fadenet_protocol.phases import Batch
 
 WRITE_INTERVAL_S = 0.2
 """Logs are written this often: a system call for each line would be much of a run's time."""
+UNWRITTEN_SHARE = 0.1
+"""Or sooner, if this share of the run so far waits: their size tells early how large they get."""
 
 _log = logging.getLogger("fadenet")
 
@@ -32,7 +34,8 @@ class InProcess:
         self._patience_s = patience_s
         self._watchdog = Watchdog(patience_s)
         self._nodes: dict[str, Node] = {}
-        self._next_write = 0.0
+        self._frames = 0
+        self._next_write_s = self._next_write_frame = 0.0
 
     def attach(self, nodes: Sequence[str]) -> dict[str, Hello | Trouble]:
         hellos: dict[str, Hello | Trouble] = {}
@@ -61,9 +64,12 @@ class InProcess:
         return answers
 
     def settle_logs(self) -> dict[str, Trouble] | None:
-        if (now := time.monotonic()) < self._next_write:
+        self._frames += 1
+        now = time.monotonic()
+        if now < self._next_write_s and self._frames < self._next_write_frame:
             return None
-        self._next_write = now + WRITE_INTERVAL_S
+        self._next_write_s = now + WRITE_INTERVAL_S
+        self._next_write_frame = self._frames * (1.0 + UNWRITTEN_SHARE)
         problems = {name: node.flush_log() for name, node in self._nodes.items()}
         return {name: Trouble(problem) for name, problem in problems.items() if problem}
 
