@@ -6,32 +6,40 @@ from collections.abc import Iterable, Sequence
 
 from fadenet_agents.policy import PolicyChoiceError
 from fadenet_agents.view import Choice, NodeView, Transmission
-from fadenet_protocol.slots import SlotUse, name_slots, overlap_problem
+from fadenet_protocol.slots import SlotUse, broadcast_problem, name_slots, overlap_problem
 
 _ROUNDING = 1e-9
 
 
 def checked_choice(node: NodeView, wanted: Choice) -> list[Transmission]:
     listed = wanted if isinstance(wanted, list | tuple) else [wanted]
-    choices = [checked_transmission(node, one) for one in listed if one is not None]
+    choices = [checked_transmission(node, one, True) for one in listed if one is not None]
     if len(choices) > 1:
         whole_frame = range(node.frame_slots)
         uses = [
             SlotUse(one.receiver, one.power_w, whole_frame if one.slots is None else one.slots)
             for one in choices
         ]
-        if problem := overlap_problem(uses, node.max_links, node.radio.max_power_w):
+        links = [use for use in uses if use.receiver is not None]
+        problem = overlap_problem(links, node.max_links, node.radio.max_power_w)
+        if len(links) < len(uses) and not problem:
+            broadcasts = [use.positions for use in uses if use.receiver is None]
+            problem = broadcast_problem(broadcasts, [use.positions for use in links])
+        if problem:
             raise PolicyChoiceError(problem)
     return choices
 
 
-def checked_transmission(node: NodeView, choice: object) -> Transmission:
+def checked_transmission(
+    node: NodeView, choice: object, may_broadcast: bool = False
+) -> Transmission:
     """The choice in plain numbers, with rounding errors at the limits forgiven."""
     if not isinstance(choice, Transmission):
         raise PolicyChoiceError(
             f"a policy must give a Transmission or None, or a list of them, not {choice!r}"
         )
-    require_neighbour(node, choice.receiver)
+    if choice.receiver is not None or not may_broadcast:
+        require_neighbour(node, choice.receiver)
     radio = node.radio
     power_w = min(max(float(choice.power_w), radio.min_power_w), radio.max_power_w)
     if not math.isclose(power_w, choice.power_w, rel_tol=_ROUNDING):

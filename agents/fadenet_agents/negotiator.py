@@ -22,7 +22,7 @@ from fadenet_agents.view import (
     Transmission,
     collect_outbox,
 )
-from fadenet_protocol.messages import Data, Message, ToneWish
+from fadenet_protocol.messages import Broadcast, Data, Message, ToneWish
 from fadenet_protocol.phases import ByType
 
 Said = Sequence[Message | Placed]
@@ -40,6 +40,7 @@ class Negotiator:
         self._negotiates = type(policy).negotiate is not Policy.negotiate
         self._negotiation: MultiLinkNegotiation
         self._tones_done = 0
+        self._policy_broadcasts = policy.sends_broadcasts
         self._was_idle = True
         self._is_logged_as_silent = False
 
@@ -53,7 +54,8 @@ class Negotiator:
         self._negotiation = self._policy.negotiate(view)
         if not hasattr(self._negotiation, "send"):
             raise PolicyChoiceError("negotiate must yield a Round; without rounds, use decide")
-        return self._advance(None, 0)
+        said = self._advance(None, 0)
+        return [*said, *self._own_broadcast()] if self._data.broadcasts else said
 
     def wake(self, prompt: ByType) -> Said:
         """After the tones or the round that the policy has waited for."""
@@ -118,7 +120,11 @@ class Negotiator:
         view = self._view
         sending: list[Transmission] = []
         bursts: list[Data] = []
-        for choice in () if wanted is None else checked_choice(view, wanted):
+        choices = [] if wanted is None else checked_choice(view, wanted)
+        broadcasts = self._broadcast(choices) if self._data.broadcasts is not None else ()
+        for choice in choices:
+            if choice.receiver is None:
+                continue
             destinations = choice.destinations
             if destinations is None:
                 link = link_to(view, choice.receiver)
@@ -131,7 +137,17 @@ class Negotiator:
         if not bursts:
             self._log_decision(None, rounds)
         pilots = self._paper.stand(sending) if self._negotiates and self._policy.uses_pilots else ()
-        return [*collect_outbox(view), *pilots, *bursts]
+        return [*collect_outbox(view), *pilots, *bursts, *broadcasts]
+
+    def _broadcast(self, choices: Sequence[Transmission]) -> list[Broadcast]:
+        if not (own := [choice for choice in choices if choice.receiver is None]):
+            return self._own_broadcast()
+        self._policy_broadcasts = True
+        return self._data.broadcast(own)
+
+    def _own_broadcast(self) -> list[Broadcast]:
+        """What the node sends by itself, for a policy that knows nothing of broadcast."""
+        return [] if self._policy_broadcasts else self._data.broadcast(None)
 
     def _log_decision(
         self, choice: Transmission | None, rounds: int, slots: Sequence[int] | None = None

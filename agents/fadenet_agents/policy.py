@@ -42,6 +42,9 @@ class Policy:
     uses_pilots: ClassVar[bool] = True
     """Whether the final choice of `negotiate` stands as a pilot in the rounds that are left."""
 
+    sends_broadcasts: ClassVar[bool] = False
+    """Whether it serves `node.broadcast_queue`. If not, the node does, in slots of its choosing."""
+
     __last_backlog_nats: Mapping[str, float] = {}
 
     def layout(self, timing: Timing) -> FrameLayout | Sequence[FrameLayout] | None:

@@ -29,7 +29,7 @@ class Stack:
         view.queue_limit_nats = traffic.queue_limit_nats or math.inf
         for limits in join.links:
             view.max_links, view.crosstalk = limits.max_links, limits.crosstalk
-        self._data = DataPath(view, welcome, traffic, log)
+        self._data = DataPath(view, welcome, traffic, next(iter(join.packets), None), log)
         self._neighbourhood = Neighbourhood(view, air, log)
         self._paper = PaperRounds(view, policy, log)
         self._negotiator = Negotiator(view, policy, self._paper, self._data, log)
@@ -46,7 +46,7 @@ class Stack:
         self._neighbourhood.begin_frame(frame.gains)
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)
-        self._data.begin_frame(frame.slots, [*prompt.ack, *prompt.nak], self._admission_rate)
+        self._data.begin_frame(frame.slots, prompt, self._admission_rate)
         backlog_nats = view.backlog_nats
         view.prices = prices = dict(self._policy.price_queues(view))
         report = self._report = _report(view, backlog_nats, prices, self._report)
@@ -67,11 +67,11 @@ class Stack:
         return self._placed(self._paper.sound(sounding, prompt.batch.round))
 
     def receive(self, prompt: ByType) -> list[Message]:
-        self._answers, tally = self._data.receive(prompt.data, self._paper.prices_sent_w)
+        self._answers, tally = self._data.receive(prompt, self._paper.prices_sent_w)
         return [*self._placed(self._answers), *tally]
 
     def audit(self, prompt: ByType) -> list[Message]:
-        return [self._data.audit([*prompt.ack, *prompt.nak])]
+        return self._data.audit([*prompt.ack, *prompt.nak])
 
     def stop(self, prompt: ByType) -> None:
         self._view.slot = prompt.batch.slot

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fadenet_agents.data.queue_view import QueueView
 from fadenet_agents.log import NodeLog
 from fadenet_protocol.codec import encode
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
@@ -47,7 +48,8 @@ class Link:
 class Transmission:
     """What a node does on one link in some slots of a frame, for as long as it has data."""
 
-    receiver: str
+    receiver: str | Any
+    """A neighbour, or None to send from `node.broadcast_queue` to all who hear."""
     power_w: float
     rate_nats: float
     destinations: Sequence[str] | None = None
@@ -158,6 +160,11 @@ class NodeView:
         self.gains_from: Mapping[str, float] = {}
         self.backlog_nats: Mapping[str, float] = {}
         """By destination; empty queues are left out."""
+        self.queues: Mapping[str, QueueView] = {}
+        """More on each queue of `backlog_nats`: its packets, priorities, age and deadline."""
+        self.broadcast_queue: QueueView
+        self.header_nats = 0.0
+        """What each packet, or piece of one, takes of a slot beside its payload."""
         self.queue_limit_nats = math.inf
         """The most that any node's queue for one destination holds."""
         self.inflow_nats: Mapping[str, Mapping[str, float]] = {}

@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 
 from fadenet_broker.conditions import Conditions, Timeline
+from fadenet_broker.data.births import Applications
 from fadenet_broker.data.checkpoints import Checkpoint, Checkpoints
 from fadenet_broker.data.ledger import Ledger
+from fadenet_broker.data.packet_book import PacketBook
 from fadenet_broker.data.slots import DataSlots
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.frame import FramePlayer
@@ -25,8 +27,9 @@ from fadenet_broker.signalling.on_air import AirChannel
 from fadenet_broker.signalling.post import Post
 from fadenet_broker.transport.interface import Transport
 from fadenet_broker.validation import ReplyValidator
+from fadenet_protocol.base import unchecked
 from fadenet_protocol.journal import Journal
-from fadenet_protocol.messages import Frame, Stop
+from fadenet_protocol.messages import Absent, Births, Frame, Message, Stop
 
 Status = Literal["complete", "interrupted", "failed"]
 OwnGains = dict[str, tuple[float, float]]
@@ -63,6 +66,8 @@ class Broker:
         self._injector = injector = FaultInjector(plan)
         self._post = post = Post(plan.ids, injector)
         self._ledger = ledger = Ledger(len(plan.flows), plan.warmup_slots)
+        self._book = book = PacketBook(plan, ledger)
+        self._applications = Applications(plan, book)
         self._checkpoints = Checkpoints(plan.warmup_slots, plan.slots, ledger)
         fading = Fading(plan.channel, plan.seed, plan.ids, plan.slot_s)
         channel: ControlChannel = (AirChannel if plan.on_air else FreeChannel)(
@@ -72,10 +77,10 @@ class Broker:
         validator = ReplyValidator(plan, channel.answer_frames)
         self._roster = roster = Roster(transport, validator)
         radio = BurstRadio(plan, fading)
-        self._data_slots = DataSlots(plan, radio, channel, roster, post, ledger, injector)
+        self._data_slots = DataSlots(plan, radio, channel, roster, post, ledger, book, injector)
         self._player = FramePlayer(plan.index, channel, self._data_slots, roster, post, validator)
         self._membership = Membership(
-            plan, self._timeline, roster, validator, post, ledger, self._record
+            plan, self._timeline, roster, validator, post, ledger, book, self._record
         )
         self._conditions: Conditions | None = None
         self._gains_told: dict[str, tuple[Conditions, OwnGains]] = {}
@@ -99,6 +104,7 @@ class Broker:
         while self._slot < self._plan.slots and not (self._error() or interrupted()):
             if (frames := frames + 1) % FRAMES_BETWEEN_AUDITS == 0:
                 self._membership.reconcile(self._slot)
+                self._record_fates()
             self._play_frame(self._slot)
             if self._checkpoints.is_due(self._slot):
                 self._take_checkpoint()
@@ -157,8 +163,9 @@ class Broker:
         attached = self._roster.attached
         awake = [n for n in self._plan.ids if n in attached and n not in conditions.paused]
         played = self._player.play(
-            slot, slots, conditions, self._openings(slots, conditions, awake)
+            slot, slots, conditions, self._openings(slot, slots, conditions, awake)
         )
+        played |= self._book.take_record()
         faults, control = self._injector.strikes, self._channel.record()
         self._record.write({"slot": slot, "event": "frame", **played, "faults": faults, **control})
         self._net_slots += slots * self._plan.data_share(slot)
@@ -166,12 +173,19 @@ class Broker:
         self._slot += slots
 
     def _openings(
-        self, slots: int, conditions: Conditions, awake: Sequence[str]
-    ) -> dict[str, Frame]:
-        openings = dict.fromkeys(awake, Frame(slots=slots))
+        self, slot: int, slots: int, conditions: Conditions, awake: Sequence[str]
+    ) -> dict[str, tuple[Message, ...]]:
+        openings: dict[str, tuple[Message, ...]] = dict.fromkeys(awake, (Frame(slots=slots),))
         for node in () if self._plan.measured_gains else awake:
             if (gains := self._new_gains(node, conditions)) is not None:
-                openings[node] = Frame(slots=slots, gains=gains)
+                openings[node] = (Frame(slots=slots, gains=gains),)
+        for node in conditions.absent & openings.keys():
+            openings[node] += (Absent(),)
+        if self._plan.packets:
+            self._book.begin_frame(slot, conditions)
+            births = self._applications.births(slot, openings.keys() - conditions.absent)
+            for node, packets in births.items():
+                openings[node] += (unchecked(Births, type="births", packets=tuple(packets)),)
         return openings
 
     def _new_gains(self, node: str, conditions: Conditions) -> OwnGains | None:
@@ -198,6 +212,8 @@ class Broker:
 
     def _finish(self, interrupted: bool) -> tuple[Status, str | None]:
         self._membership.reconcile(self._slot)
+        self._applications.end(self._slot)
+        self._record_fates()
         self._flush_record()
         error = self._error()
         status: Status = "failed" if error else "complete"
@@ -209,6 +225,10 @@ class Broker:
         self._flush_record()
         self._record.close()
         return status, error
+
+    def _record_fates(self) -> None:
+        if fates := self._book.take_record():
+            self._record.write({"slot": self._slot, "event": "fates", **fates})
 
     def _note_failures(self) -> None:
         failures = list(self._roster.failures.values())

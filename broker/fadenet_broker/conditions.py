@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ class Conditions:
     jamming_w: dict[int, float]
     crashed: frozenset[str]
     paused: frozenset[str]
+    absent: frozenset[str] = frozenset()
+    """Not in the trace at this time."""
 
 
 class Timeline:
@@ -68,7 +71,9 @@ class Timeline:
         neighbours = one_way & one_way.T
         in_range = one_way if self._plan.on_air else neighbours
         crashed, paused = self._down(slot, "crash"), self._down(slot, "pause")
-        return Conditions(gains, neighbours, in_range, jamming_w, crashed, paused)
+        is_absent = self._plan.terrain.absent(self._plan.start_s + slot * self._plan.slot_s)
+        absent = frozenset(compress(self._plan.ids, is_absent.tolist()))
+        return Conditions(gains, neighbours, in_range, jamming_w, crashed, paused, absent)
 
     def _down(self, slot: int, kind: str) -> frozenset[str]:
         outages = (fault for fault in self._plan.faults if isinstance(fault, Outage))

@@ -13,7 +13,7 @@ from fadenet_broker.signalling.senses import Senses
 from fadenet_broker.signalling.tones import NOTHING
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.layout import RoundLayout
-from fadenet_protocol.messages import Frame, Message
+from fadenet_protocol.messages import Message
 from fadenet_protocol.phases import ByType, Phase
 
 
@@ -39,7 +39,11 @@ class FramePlayer:
         self._slot = 0
 
     def play(
-        self, slot: int, slots: int, conditions: Conditions, openings: Mapping[str, Frame]
+        self,
+        slot: int,
+        slots: int,
+        conditions: Conditions,
+        openings: Mapping[str, Sequence[Message]],
     ) -> dict[str, Any]:
         """`openings` has an entry for each node that is awake. Gives the frame's record."""
         channel, post, awake = self._channel, self._post, list(openings)
@@ -48,7 +52,7 @@ class FramePlayer:
         layout = channel.layout
         self._validator.begin_frame(slot, slots, len(layout.rounds))
 
-        inboxes = {node: [it, *channel.inbox(node, "feedback")] for node, it in openings.items()}
+        inboxes = {node: [*it, *channel.inbox(node, "feedback")] for node, it in openings.items()}
         post.discard("feedback")
         self._data.begin_frame(slot, slots, self._prompt("report", 0, inboxes))
         channel.play_turn(0, layout.backlogs)
@@ -65,9 +69,9 @@ class FramePlayer:
                 break
         post.discard("interference")
 
-        transmissions = self._data.play(conditions)
+        bursts = self._data.play(conditions)
         channel.play_turn(ANSWER_TURN, layout.answers)
-        return {"slots": slots, "rounds": rounds, "transmissions": transmissions}
+        return {"slots": slots, "rounds": rounds, **bursts}
 
     def _play_round(self, number: int, parts: RoundLayout) -> None:
         channel, senses, paper = self._channel, self._senses, self._channel.paper
@@ -121,4 +125,6 @@ class FramePlayer:
                 channel.paper.take(node, said)
             if said.data:
                 self._data.add(node, said.data)
+            if said.broadcast:
+                self._data.add_broadcasts(node, said.broadcast)
         return replies

@@ -18,6 +18,8 @@ def unknown_to(hello: Hello) -> frozenset[str]:
 
 def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Message, ...]:
     """The results may lack fields, and are only good for encoding."""
+    if "absence" in unknown:
+        messages = [message for message in messages if message.type != "absent"]
     if "slots" in unknown:
         messages = _with_whole_frames(messages)
     return tuple([_without(unknown, message) for message in messages])

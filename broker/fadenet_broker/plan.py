@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from fadenet_broker.data.packet_plan import PacketFlow, PacketPlan
 from fadenet_broker.draws import Floats, derive_key
 from fadenet_broker.faults.settings import Fault
 from fadenet_broker.radio.link_model import LinkModel
@@ -64,6 +65,9 @@ class RunPlan:
     own_radios: Mapping[str, Radio] = field(default_factory=dict)
     own_policies: Mapping[str, PolicyChoice] = field(default_factory=dict)
     """By id, the nodes that differ from the rest."""
+    names: Mapping[int, str] = field(default_factory=dict)
+    """The class of each flow that has one, by the flow's place."""
+    packets: PacketPlan | None = None
     max_links: int = 1
     crosstalks: Mapping[str, float] = field(default_factory=dict)
     """By receiver, the share with which a sender's other links disturb its link to it."""
@@ -128,13 +132,26 @@ class RunPlan:
 
     def traffic(self, node: str) -> Traffic | None:
         """None if there is nothing to say, since older nodes do not know the message."""
-        patterns = tuple(self.patterns[place] for place in self.own_flows(node, 0))
+        patterns = tuple(
+            self.patterns[place]
+            for place in self.own_flows(node, 0)
+            if not self.is_broadcast(place)
+        )
         traffic = Traffic(
             patterns=patterns if set(patterns) != {FlowPattern()} else (),
             queue_limit_nats=self.queue_limit_nats,
             max_attempts=self.max_attempts,
         )
         return None if traffic == Traffic() else traffic
+
+    def packet_flow(self, place: int) -> PacketFlow | None:
+        return self.packets.flows.get(place) if self.packets else None
+
+    def is_broadcast(self, place: int) -> bool:
+        return bool((flow := self.packet_flow(place)) and flow.broadcast)
+
+    def deadline_slots(self, flow: PacketFlow) -> float | None:
+        return None if flow.deadline_s is None else flow.deadline_s / self.slot_s
 
     def own_flows(self, node: str, life: int) -> dict[int, OwnFlow]:
         """A node's flows, by their place in the scenario. Each life has streams of its own, so
@@ -155,7 +172,11 @@ class RunPlan:
             max_rounds=self.signalling.max_rounds,
             fades=self.signalling.fades,
             keep_probability=self.keep_probability,
-            flows=tuple(self.own_flows(node, life).values()),
+            flows=tuple(
+                flow
+                for place, flow in self.own_flows(node, life).items()
+                if not self.is_broadcast(place)
+            ),
             policy=policy,
             options=deepcopy(dict(options)),
             log_detail=self.log_detail,

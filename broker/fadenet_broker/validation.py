@@ -8,7 +8,7 @@ from fadenet_protocol.limits import MAX_NOTES_PER_REPLY
 from fadenet_protocol.messages import Radio, Signal
 from fadenet_protocol.phases import ByType, ProtocolError
 
-_ONCE_A_REPLY = frozenset({"backlog", "pilot", "listen", "sense", "price", "tally"})
+_ONCE_A_REPLY = frozenset({"backlog", "pilot", "listen", "sense", "price", "tally", "packet_tally"})
 _OF_THE_PAPER = frozenset({"pilot", "listen", "interference", "price"})
 
 
@@ -46,6 +46,10 @@ class ReplyValidator:
                     "out of phase: data ends a node's rounds, so it cannot also listen"
                 )
             self.data.check_bursts(self._plan.radio_of(node), said.data)
+        if said.broadcast or (said.data and self._plan.packets):
+            self.data.check_broadcasts(node, said.broadcast, said.data)
+        if said.packet_tally:
+            self.data.check_packet_tally(node, said.packet_tally[0])
         if said.tally:
             self.data.check_tally(node, said.tally[0])
         if said.sense:

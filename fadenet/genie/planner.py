@@ -20,7 +20,9 @@ class Planner:
     def __init__(self, network: Network, plan: RunPlan) -> None:
         self._ids = plan.ids
         self._index = {node: number for number, node in enumerate(plan.ids)}
-        self._destinations = sorted({flow.destination for _, flow in plan.flows})
+        self._destinations = sorted(
+            {flow.destination for flow in network.flows if not flow.broadcast}
+        )
         self._world = World(network, plan)
         self._search = MaxWeightSearch(np.random.default_rng(derive_key(plan.seed, "genie")))
         self._views: dict[str, NodeView] = {}
@@ -37,6 +39,8 @@ class Planner:
         return self._choices.get(node.id)
 
     def _plan(self, slot: int, step: float) -> dict[str, Transmission]:
+        if not self._destinations:
+            return {}
         self._world.enter_frame(slot)
         backlogs_nats, prices = self._queues(slot)
         bursts_nats = self._world.frame_slots * self._world.medium.lone_goodputs[..., None]

@@ -7,10 +7,10 @@ from typing import Any, get_args
 from fadenet.runs.batch_means import half_width_95
 from fadenet.runs.fairness import jain_index
 from fadenet_broker.broker import Outcome
-from fadenet_broker.data.totals import FlowTotals
+from fadenet_broker.data.totals import FlowTotals, PacketTotals
 from fadenet_broker.plan import RunPlan
 from fadenet_protocol.base import UNITS_PER_NAT
-from fadenet_protocol.messages import DropReason, FlowPattern, OwnFlow
+from fadenet_protocol.messages import PACKETS_DROP_REASONS, DropReason, FlowPattern, OwnFlow
 from fadenet_protocol.segments import to_units
 
 PERCENTILES = (50, 95, 99)
@@ -25,8 +25,9 @@ class Measures:
         """A run that ended within its warm-up is measured from the start."""
         self.checkpoints = [it for it in outcome.checkpoints if it.slot >= self.first_slot]
         self._slots = outcome.slots - self.first_slot
-        self._totals = ledger.after_warmup if has_warmed_up else ledger.during_warmup
+        self.totals = ledger.after_warmup if has_warmed_up else ledger.during_warmup
         self._periods = list(zip(ledger.during_warmup, ledger.after_warmup, strict=True))
+        self._end_slot = outcome.slots
         self.flows = [self._of_flow(number) for number in range(len(plan.flows))]
 
     def of_run(self) -> Values:
@@ -41,34 +42,94 @@ class Measures:
         bits = bits_per_s * self._slots * self._plan.slot_s
         return {
             "jain_index": jain_index(self.flows, are_elastic),
-            "utility": _utility([flow for _, flow in self._plan.flows], goodputs),
+            "utility": _utility(
+                [(self._plan.flows[place][1], goodputs[place]) for place in self._elastic_places()]
+            ),
             "energy_per_bit_j": (data_j + control_j) / bits if bits else None,
             "data_energy_j": data_j,
             "control_energy_j": control_j,
         }
 
-    def _of_flow(self, number: int) -> Values:
-        (source, flow), totals = self._plan.flows[number], self._totals[number]
-        rates = flow_measures(totals, self._slots)
-        bits_per_s = rates["goodput_nats_per_slot"] * self._plan.timing.bandwidth_hz / math.log(2.0)
+    def classes(self) -> dict[str, Values]:
+        """The flows of each name together. Fluid ones add only to the goodput."""
+        places_of: dict[str, list[int]] = {}
+        for place, name in self._plan.names.items():
+            places_of.setdefault(name, []).append(place)
+        classes = {}
+        for name, places in places_of.items():
+            of_packets = [self.flows[it] for it in places if "packets" in self.flows[it]]
+            deadlines_s = {flow["deadline_s"] for flow in of_packets}
+            classes[name] = {
+                **self._of_packets(places),
+                "deadline_s": deadlines_s.pop() if len(deadlines_s) == 1 else None,
+                "flows": places,
+            }
+        return classes
+
+    def _elastic_places(self) -> list[int]:
+        """Of the flows that have a utility."""
+        return [
+            place
+            for place, (_, flow) in enumerate(self._plan.flows)
+            if flow.rate_nats_per_slot is None and not self._plan.is_broadcast(place)
+        ]
+
+    def _of_packets(self, places: Sequence[int]) -> Values:
+        totals = PacketTotals.together(self.totals[place].packets for place in places)
+        dropped = totals.drops.total()
+        delays_s = {"mean": totals.delays_s / totals.delivered if totals.delivered else None}
+        delays_s |= {f"p{it}": totals.delay_percentile_s(it) for it in PERCENTILES}
         return {
+            "sent": totals.sent,
+            "delivered": totals.delivered,
+            "dropped": dropped,
+            "pending": totals.sent - totals.delivered - dropped,
+            "on_time": totals.on_time,
+            "on_time_ratio": totals.on_time_ratio(self._end_slot),
+            "delay_s": {key: it and round(it, 12) for key, it in delays_s.items()},
+            "goodput_bits_per_s": math.fsum(map(self._goodput_bits_per_s, places)),
+            "drops": dict(totals.drops.most_common()),
+        }
+
+    def _goodput_bits_per_s(self, place: int) -> float:
+        totals, slots = self.totals[place], max(self._slots, 1)
+        if self._plan.packet_flow(place):
+            return 8 * totals.delivered_bytes / (slots * self._plan.slot_s)
+        nats_per_slot = totals.delivered_units * (1.0 / (UNITS_PER_NAT * slots))
+        return nats_per_slot * self._plan.timing.bandwidth_hz / math.log(2.0)
+
+    def _of_flow(self, number: int) -> Values:
+        (source, flow), totals = self._plan.flows[number], self.totals[number]
+        of_packets: Values = {}
+        if packets := self._plan.packet_flow(number):
+            of_packets = {
+                "broadcast": packets.broadcast,
+                "priority": packets.priority,
+                "deadline_s": packets.deadline_s,
+                "packets": self._of_packets([number]),
+            }
+        return {
+            "name": self._plan.names.get(number),
             "source": source,
             "destination": flow.destination,
-            **rates,
-            "goodput_bits_per_s": bits_per_s,
+            **flow_measures(totals, self._slots),
+            "goodput_bits_per_s": self._goodput_bits_per_s(number),
             "goodput_ci95_nats_per_slot": half_width_95(
                 [it.slot for it in self.checkpoints],
                 [it.delivered_units[number] / UNITS_PER_NAT for it in self.checkpoints],
             ),
             "mean_hops": _ratio(totals.unit_hops, totals.delivered_units),
+            "looped_share": _ratio(totals.looped_units_by_link.total(), totals.carried_units),
             **whole_run_measures(self._periods[number], self._plan.patterns[number]),
+            **of_packets,
         }
 
 
 def flow_measures(totals: FlowTotals, slots: int) -> Values:
     """What follows from the totals of the measured slots."""
     nats_per_slot = 1.0 / (UNITS_PER_NAT * max(slots, 1))
-    dropped = dict.fromkeys(get_args(DropReason), 0) | totals.dropped_units_by_reason
+    reasons = [it for it in get_args(DropReason) if it not in PACKETS_DROP_REASONS]
+    dropped = dict.fromkeys(reasons, 0) | totals.dropped_units_by_reason
     return {
         "admitted_nats_per_slot": totals.admitted_units * nats_per_slot,
         "goodput_nats_per_slot": totals.delivered_units * nats_per_slot,
@@ -102,14 +163,13 @@ def _ratio(part: int, whole: int) -> float | None:
     return part / whole if whole else None
 
 
-def _utility(flows: Sequence[OwnFlow], goodputs: Sequence[float]) -> float | None:
-    """Of the elastic flows. None if there are none, or if one that starves makes it −∞."""
+def _utility(goodputs: Sequence[tuple[OwnFlow, float]]) -> float | None:
+    """Of elastic flows. None if there are none, or if one that starves makes it −∞."""
     try:
         terms = [
             flow.weight
             * (math.log(x) if flow.alpha == 1 else x ** (1 - flow.alpha) / (1 - flow.alpha))
-            for flow, x in zip(flows, goodputs, strict=True)
-            if flow.rate_nats_per_slot is None
+            for flow, x in goodputs
         ]
     except (ArithmeticError, ValueError):
         return None

@@ -72,6 +72,7 @@ def summarise(
         ],
         "failures": [vars(failure) for failure in outcome.failures],
         "flows": measures.flows,
+        "classes": measures.classes(),
         **measures.of_run(),
         "settled": is_complete and not unsettled,
         "warnings": [*unsettled, *timing_warnings(plan, measures)] if is_complete else [],
@@ -98,7 +99,7 @@ def reserve_summary(plan: RunPlan, folder: Path) -> None:
     outcome = Outcome("interrupted", UNFINISHED, Ledger(len(plan.flows), plan.warmup_slots))
     write_summary(folder, summarise(plan, outcome, folder, folder_checksums(folder, ())))
     draft_of(folder / SUMMARY).write_bytes(
-        b" " * (2**16 + 768 * len(plan.ids) + 1536 * len(plan.flows))
+        b" " * (2**16 + 768 * len(plan.ids) + 3072 * len(plan.flows))
     )
 
 

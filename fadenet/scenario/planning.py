@@ -5,8 +5,11 @@ from pathlib import Path
 from fadenet.scenario.flows import DEFAULT_SPELL_SLOTS, Flow
 from fadenet.scenario.model import PolicySettings, RadioSettings, Scenario
 from fadenet.scenario.network import Network
+from fadenet.scenario.packet_planning import plan_packets
 from fadenet.scenario.paths import split_policy_file
+from fadenet_broker.data.packet_plan import PacketPlan
 from fadenet_broker.plan import PolicyChoice, RunPlan
+from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.layout import Timing
 from fadenet_protocol.messages import FlowPattern, OwnFlow, Radio
 
@@ -15,6 +18,7 @@ def make_plan(network: Network) -> RunPlan:
     scenario = network.scenario
     radio = scenario.radio
     policy, options = _policy(scenario.policy)
+    packets = plan_packets(network)
     return RunPlan(
         terrain=network.topology,
         seed=scenario.seed,
@@ -30,7 +34,9 @@ def make_plan(network: Network) -> RunPlan:
         signalling=scenario.signalling,
         keep_probability=scenario.arq.keep_probability,
         flows=[(flow.source, _own_flow(flow)) for flow in network.flows],
-        patterns=[_pattern(flow) for flow in network.flows],
+        patterns=[_pattern(flow, packets, place) for place, flow in enumerate(network.flows)],
+        names={place: flow.name for place, flow in enumerate(network.flows) if flow.name},
+        packets=packets,
         queue_limit_nats=scenario.queues.limit_nats,
         max_attempts=scenario.arq.max_attempts,
         faults=scenario.faults,
@@ -83,15 +89,19 @@ def _policy(policy: PolicySettings) -> PolicyChoice:
 
 
 def _own_flow(flow: Flow) -> OwnFlow:
-    return OwnFlow(stream=0, **flow.model_dump(include=set(OwnFlow.model_fields)))
+    keys = OwnFlow.model_fields.keys() - {"stream"}
+    return OwnFlow(stream=0, **{key: getattr(flow, key) for key in keys})
 
 
-def _pattern(flow: Flow) -> FlowPattern:
+def _pattern(flow: Flow, packets: PacketPlan | None, place: int) -> FlowPattern:
+    size_nats = None if flow.broadcast else flow.size_nats
+    if size_nats and packets and place in packets.flows:  # It is sent in whole bytes.
+        size_nats = packets.scale.span(0, packets.flows[place].size_bytes or 0)[1] / UNITS_PER_NAT
     spell_slots = DEFAULT_SPELL_SLOTS if flow.arrivals == "on-off" else None
     return FlowPattern(
         start_slot=flow.start_slot or 0,
         end_slot=flow.end_slot,
-        size_nats=flow.size_nats,
+        size_nats=size_nats,
         mean_on_slots=flow.mean_on_slots or spell_slots,
         mean_off_slots=flow.mean_off_slots or spell_slots,
     )

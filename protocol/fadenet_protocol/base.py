@@ -1,9 +1,12 @@
 """The checked base class and the field types that messages and settings share."""
 
 import unicodedata
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, TypeVar, get_type_hints
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
 
 UNITS_PER_NAT = 1_000_000
 """Data is counted in whole micro-nats, so that the ledger balances exactly."""
@@ -21,6 +24,7 @@ class Settings(BaseModel):
 
 
 _Model = TypeVar("_Model", bound=Settings)
+_Fields = TypeVar("_Fields", bound=tuple[Any, ...])
 _GIVEN: dict[type, set[str]] = {}
 _new, _set_fields = object.__new__, vars(BaseModel)["__dict__"].__set__
 _set_given, _set_extra, _set_private = (
@@ -44,6 +48,23 @@ def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
     _set_extra(model, None)
     _set_private(model, None)
     return model
+
+
+def maker_of(kind: type[_Fields]) -> Callable[[tuple[Any, ...]], _Fields]:
+    """Makes a named tuple from a plain one, in a third of the time that its class takes."""
+    return partial(tuple.__new__, kind)
+
+
+def as_array(kind: type[_Fields]) -> type[_Fields]:
+    """Lets a named tuple be an array in a message. Pydantic's own check of one is far slower."""
+
+    def schema(_: object, handler: GetCoreSchemaHandler) -> CoreSchema:
+        fields = get_type_hints(kind, include_extras=True).values()
+        array = core_schema.tuple_schema([handler.generate_schema(field) for field in fields])
+        return core_schema.no_info_after_validator_function(maker_of(kind), array)
+
+    kind.__get_pydantic_core_schema__ = staticmethod(schema)  # type: ignore[attr-defined]
+    return kind
 
 
 def _as_id(value: Any) -> Any:

@@ -26,17 +26,19 @@ def _legal(from_broker: str, from_node: str) -> Legal:
     return Legal(frozenset(from_broker.split()), frozenset([*from_node.split(), "failure"]))
 
 
-_DECIDING = "pilot listen signal sense data note place ack nak"
+_DECIDING = "pilot listen signal sense data broadcast note place ack nak"
 
 PHASES: dict[Phase, Legal] = {
-    "join": _legal("welcome air links traffic", "hello"),
-    "report": _legal("frame meter decoded ack nak", "backlog note place ack nak tally"),
+    "join": _legal("welcome air links traffic packets", "hello"),
+    "report": _legal(
+        "frame meter decoded ack nak births absent", "backlog note place ack nak tally packet_tally"
+    ),
     "plan": _legal("meter decoded backlog note ack nak", _DECIDING),
     "sound": _legal("meter decoded sounding", "interference price place"),
     "revise": _legal("meter decoded interference price_sum note ack nak", _DECIDING),
     "sense": _legal("called meter decoded reading note ack nak", _DECIDING),
-    "receive": _legal("data", "ack nak place tally"),
-    "audit": _legal("ack nak", "tally"),
+    "receive": _legal("data broadcast", "ack nak place tally packet_tally"),
+    "audit": _legal("ack nak", "tally packet_tally"),
     "stop": _legal("stop", ""),
     "ping": _legal("", ""),
 }
@@ -93,7 +95,12 @@ class ByType:
     interference: Sequence[m.Interference] = ()
     price: Sequence[m.Price] = ()
     price_sum: Sequence[m.PriceSum] = ()
+    packets: Sequence[m.PacketRules] = ()
+    births: Sequence[m.Births] = ()
+    absent: Sequence[m.Absent] = ()
     data: Sequence[m.Data] = ()
+    broadcast: Sequence[m.Broadcast] = ()
+    packet_tally: Sequence[m.PacketTally] = ()
     ack: Sequence[m.Ack] = ()
     nak: Sequence[m.Nak] = ()
     tally: Sequence[m.Tally] = ()

@@ -1,48 +1,77 @@
 """Data with an identity: a numbered stream of units, handled in ranges."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
-from typing import Annotated
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from fadenet_protocol.base import UNITS_PER_NAT
+from fadenet_protocol.base import UNITS_PER_NAT, as_array, maker_of
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
-Segment = tuple[Count, str, str, Count, Count, Count]
-"""(born_slot, source, destination, stream, start, end): units `start` to `end - 1` of a stream.
-
-A plain tuple, because millions are made. In this order, sorting puts the oldest data first.
-"""
-
 StreamKey = tuple[str, int]
 """(source, stream)."""
+
+
+@as_array
+class Segment(NamedTuple):
+    """Units `start` to `end - 1` of a stream. Sorting puts the oldest data first."""
+
+    born_slot: Count
+    source: str
+    destination: str
+    stream: Count
+    start: Count
+    end: Count
+
+    @property
+    def stream_key(self) -> StreamKey:
+        return self.source, self.stream
+
+    def part(self, start: int, end: int) -> "Segment":
+        born_slot, source, destination, stream, _, _ = self
+        return make_segment((born_slot, source, destination, stream, start, end))
+
+
+make_segment = maker_of(Segment)
 
 
 def to_units(nats: float) -> int:
     return round(nats * UNITS_PER_NAT)
 
 
-def units_in(segments: Iterable[Segment]) -> int:
-    return sum([segment[5] - segment[4] for segment in segments])
+def units_in(segments: Iterable[Sequence[Any]]) -> int:
+    """Also of the lists that stand for segments in logs."""
+    sizes: list[int] = [end - start for _, _, _, _, start, end in segments]
+    return sum(sizes)
 
 
-def nats_in(segments: Iterable[Segment]) -> float:
+def nats_in(segments: Iterable[Sequence[Any]]) -> float:
     return units_in(segments) / UNITS_PER_NAT
 
 
 def coalesce(segments: Iterable[Segment]) -> list[Segment]:
     """The same data, oldest first, with touching and overlapping segments joined."""
+    ordered = sorted(segments)
+    if len(ordered) < 2:
+        return ordered
     joined: list[Segment] = []
-    head, end = None, -1
-    for segment in sorted(segments):
-        if segment[4] > end or segment[:4] != head:
-            joined.append(segment)
-            head, end = segment[:4], segment[5]
-        elif segment[5] > end:
-            end = segment[5]
-            joined[-1] = (*joined[-1][:5], end)
+    first = ordered[0]
+    end = first.end
+    for segment in ordered:
+        if (
+            segment.start > end
+            or segment.born_slot != first.born_slot
+            or segment.source != first.source
+            or segment.stream != first.stream
+            or segment.destination != first.destination
+        ):
+            joined.append(first if end == first.end else first.part(first.start, end))
+            first, end = segment, segment.end
+        elif segment.end > end:
+            end = segment.end
+    joined.append(first if end == first.end else first.part(first.start, end))
     return joined
 
 
@@ -60,6 +89,9 @@ class RangeSet:
     def __len__(self) -> int:
         """The number of ranges."""
         return len(self._edges) // 2
+
+    def __contains__(self, number: int) -> bool:
+        return bisect_right(self._edges, number) % 2 == 1
 
     def __sub__(self, other: "RangeSet") -> "RangeSet":
         return RangeSet(part for start, end in self for part in other.missing(start, end))

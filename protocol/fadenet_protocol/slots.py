@@ -43,6 +43,18 @@ def overlap_problem(uses: Sequence[SlotUse], max_links: int, max_power_w: float)
     return None
 
 
+def broadcast_problem(
+    broadcasts: Iterable[Sequence[int]], others: Iterable[Sequence[int]]
+) -> str | None:
+    """Each is given by its positions. A broadcast has its slots to itself."""
+    taken = {position for positions in others for position in positions}
+    for positions in broadcasts:
+        if shared := taken.intersection(positions):
+            return f"in {name_slots(shared)} of the frame, a broadcast and another transmission"
+        taken.update(positions)
+    return None
+
+
 def name_slots(positions: Iterable[int]) -> str:
     """As in "slots 0 to 3, 8"."""
     ordered = sorted(set(positions))

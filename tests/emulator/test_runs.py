@@ -8,7 +8,7 @@ from support import SHARED, cli, needs_shared, play
 import fadenet
 from fadenet.scenario.network import Network
 from fadenet.scenario.planning import make_plan
-from fadenet_agents.data.queues import MAX_SEGMENTS
+from fadenet_agents.data.fluid_queue import MAX_SEGMENTS
 
 POLICIES = ["pricing", "paper", "full-power", "aloha"]
 PAIR = {

@@ -24,7 +24,7 @@ AIRS = [
 ]
 # Limits so small that a short run meets them.
 CRAMPED = {
-    "fadenet_agents.data.queues.MAX_SEGMENTS": 3,
+    "fadenet_agents.data.fluid_queue.MAX_SEGMENTS": 3,
     "fadenet_agents.data.sink.MAX_RANGES_PER_STREAM": 3,
     "fadenet_broker.broker.FRAMES_BETWEEN_AUDITS": 5,
 }

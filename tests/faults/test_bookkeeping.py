@@ -8,13 +8,13 @@ from fadenet_agents.data.queues import Queues
 from fadenet_agents.log import NodeLog
 from fadenet_broker.data.ledger import Ledger
 from fadenet_protocol.messages import Ack, Tally
-from fadenet_protocol.segments import RangeSet
+from fadenet_protocol.segments import RangeSet, Segment
 
 spans = st.tuples(st.integers(0, 30), st.integers(0, 30))
 
 
 def data(start, end):
-    return (0, "a", "z", 0, start, end)
+    return Segment(0, "a", "z", 0, start, end)
 
 
 def members(ranges):

@@ -14,6 +14,7 @@ from fadenet.runs.summary import write_summary
 from fadenet_broker.data.ledger import Ledger
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.messages import Tally
+from fadenet_protocol.segments import Segment
 
 
 @on_both_airs
@@ -36,7 +37,7 @@ def test_delays_and_hops_are_those_of_the_delivered_data(tmp_path, air):
 def test_a_detour_counts_as_hops_and_a_second_copy_does_not():
     ledger = Ledger(flow_count=1, warmup_slots=0)
     ledger.open_stream("a", 0, flow=0)
-    whole, half = (0, "a", "c", 0, 0, 10), (0, "a", "c", 0, 5, 10)
+    whole, half = Segment(0, "a", "c", 0, 0, 10), Segment(0, "a", "c", 0, 5, 10)
     ledger.enter([Tally(admitted=(whole,))], 0, 1)
     for sender, receiver, data in [("a", "b", whole), ("a", "b", whole), ("b", "x", half)]:
         ledger.carry(sender, receiver, [data])
@@ -45,6 +46,7 @@ def test_a_detour_counts_as_hops_and_a_second_copy_does_not():
     ledger.carry("b", "c", [whole])
     ledger.enter([Tally(delivered=(whole,))], 1, 2)
     assert ledger.after_warmup[0].unit_hops == 5 * 2 + 5 * 4
+    assert ledger.after_warmup[0].looped_units_by_link == {("x", "b"): 5}
 
 
 def test_the_delays_of_a_long_run_take_little_memory():

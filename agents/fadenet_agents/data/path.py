@@ -2,24 +2,50 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from fadenet_agents.data.arq import Arq, contents, cut_into_packets
+from fadenet_agents.data.arq import Arq
+from fadenet_agents.data.broadcasts import Broadcasts
+from fadenet_agents.data.queue_view import QueueView, QueueViews
 from fadenet_agents.data.queues import Queues
+from fadenet_agents.data.reassembly import Reassembly, Timed
 from fadenet_agents.data.sink import Sink
-from fadenet_agents.data.sources import Source, Sources
+from fadenet_agents.data.sources import Sources, own_sources
 from fadenet_agents.log import NodeLog
 from fadenet_agents.view import NodeView, Transmission
 from fadenet_protocol.base import UNITS_PER_NAT, unchecked
-from fadenet_protocol.messages import Ack, Data, FlowPattern, Nak, OwnFlow, Tally, Traffic, Welcome
-from fadenet_protocol.segments import Segment, nats_in, to_units
+from fadenet_protocol.messages import (
+    Ack,
+    Broadcast,
+    Data,
+    Message,
+    Nak,
+    OwnFlow,
+    PacketRules,
+    PacketTally,
+    Traffic,
+    Welcome,
+)
+from fadenet_protocol.packets import (
+    EVERYONE,
+    ByteScale,
+    Header,
+    Item,
+    Piece,
+    items_in,
+    make_piece,
+    split_items,
+)
+from fadenet_protocol.phases import ByType
+from fadenet_protocol.segments import Segment, coalesce, nats_in, to_units
 
 AdmissionRate = Callable[[OwnFlow, float], float]
 """From an elastic flow and its queue's nats, the nats per slot that it admits."""
 
-POLICY_STREAM, _ARQ_STREAM, _ARRIVAL_STREAM = range(3)
+POLICY_STREAM, _ARQ_STREAM, _ARRIVAL_STREAM, _BROADCAST_STREAM = range(4)
 
 
 def generator(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
@@ -28,43 +54,76 @@ def generator(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
 
 
 class DataPath:
-    """Keeps `backlog_nats`, `inflow_nats`, `acks` and `naks` of the view up to date."""
+    """Keeps the view's queues, `inflow_nats`, `acks` and `naks` up to date."""
 
-    def __init__(self, view: NodeView, welcome: Welcome, traffic: Traffic, log: NodeLog) -> None:
+    def __init__(
+        self,
+        view: NodeView,
+        welcome: Welcome,
+        traffic: Traffic,
+        rules: PacketRules | None,
+        log: NodeLog,
+    ) -> None:
+        self.on_packet: Callable[[Header, bytes | None], None] | None = None
+        """Gets each packet that is delivered here, with its payload."""
         self._view = view
         self._log = log
-        self._queues = queues = Queues(traffic.queue_limit_nats)
+        self._scale = scale = (
+            ByteScale(rules.header_bytes, rules.units_per_byte) if rules else ByteScale()
+        )
+        self._queues = queues = Queues(traffic.queue_limit_nats, scale)
         self._sink = Sink(log)
-        rng = generator(welcome.seed, _ARQ_STREAM)
+        seed = welcome.seed
+        rng = generator(seed, _ARQ_STREAM)
         self._arq = Arq(queues, welcome.keep_probability, rng, log, traffic.max_attempts)
-        self._drops = self._arq.drops
-        patterns = traffic.patterns or [FlowPattern()] * len(welcome.flows)
-        sources = [
-            Source(view.id, flow, pattern, view.radio, generator(welcome.seed, _ARRIVAL_STREAM, at))
-            for at, (flow, pattern) in enumerate(zip(welcome.flows, patterns, strict=True))
-        ]
-        self._sources = Sources(sources, queues, log) if sources else None
+        self._drops = drops = self._arq.drops
+        unicast, broadcast = own_sources(
+            welcome, traffic, rules, lambda place: generator(seed, _ARRIVAL_STREAM, place)
+        )
+        self._sources = Sources(unicast, queues, log) if unicast else None
+        to_all = Queues(traffic.queue_limit_nats, scale)
+        self.broadcasts: Broadcasts | None = None
+        """Like the next, None in a run without packets."""
+        self._reassembly: Reassembly | None = None
+        if rules:
+            rng = generator(seed, _BROADCAST_STREAM)
+            self.broadcasts = Broadcasts(view, to_all, broadcast, drops, rng, log)
+            self._reassembly = Reassembly(log, drops)
+        view.queues, view.broadcast_queue = (
+            QueueViews(view, queues),
+            QueueView(view, to_all, EVERYONE),
+        )
+        view.header_nats = scale.units(0) / UNITS_PER_NAT
         self._slots = 0
         self._admitted: list[Segment] = []
+        self._born: list[Piece] = []
         self._inflow_nats: dict[str, dict[str, float]] = {}
 
-    def begin_frame(self, slots: int, answers: Sequence[Ack | Nak], rate_of: AdmissionRate) -> None:
+    def begin_frame(self, slots: int, prompt: ByType, rate_of: AdmissionRate) -> None:
         """Settle the last frame's bursts, and admit this frame's data."""
         view, queues = self._view, self._queues
-        self._slots = slots
-        self._arq.settle(answers)
+        self._slots, self._admitted, self._born = slots, [], []
+        self._arq.settle([*prompt.ack, *prompt.nak])
         view.acks, view.naks = self._arq.take_counts()
-        if self._sources:
-            self._admitted = self._sources.admit(
-                view.slot, slots, lambda flow: rate_of(flow, queues.nats_for(flow.destination))
+        if self._reassembly is not None:
+            self._begin_packets(prompt)
+        if self._sources and not prompt.absent:
+            segments, born = split_items(
+                self._sources.admit(
+                    view.slot, slots, lambda flow: rate_of(flow, queues.nats_for(flow.destination))
+                )
             )
-            self._note_inflow(view.id, self._enqueue(self._admitted))
+            self._born += born
+            self._admit(segments, born)
         view.inflow_nats, self._inflow_nats = self._inflow_nats, {}
         view.backlog_nats = queues.backlog_nats()
 
-    def opening_tally(self) -> list[Tally]:
+    def opening_tally(self) -> list[Message]:
         """What was admitted and dropped as the frame began, if anything was."""
-        return [self._drops.tally(admitted=self._admitted)] if self._admitted or self._drops else []
+        tallies = self._packet_tally(born=self._born) if self._reassembly is not None else []
+        if self._admitted or self._drops:
+            tallies.append(self._drops.tally(admitted=self._admitted))
+        return tallies
 
     def settle_late(self, answers: Sequence[Ack | Nak]) -> None:
         """Answers that were repeated within the frame. Its queues keep their names."""
@@ -74,89 +133,143 @@ class DataPath:
         view.backlog_nats = {name: late.get(name, 0.0) for name in view.backlog_nats}
 
     def fill(self, choice: Transmission, destinations: Sequence[str]) -> Data | None:
-        """A burst of the oldest data for these destinations, or None if there is none."""
+        """A burst of the most pressing data for these destinations, or None if there is none."""
+        view = self._view
         positions: Sequence[int] = range(self._slots)
         if choice.slots is not None:  # A fault may have cut the frame short.
             positions = [position for position in choice.slots if position < self._slots]
-        packet_units = to_units(choice.rate_nats * self._view.data_share)
-        if not (segments := self._queues.take(destinations, packet_units * len(positions))):
+        slots = positions  # For a fluid, only their number matters.
+        if self.broadcasts is not None:
+            positions = [at for at in positions if at not in self.broadcasts.taken]
+            slots = [view.slot + at for at in positions]
+        slot_units = to_units(choice.rate_nats * view.data_share)
+        if not (loads := self._queues.take(destinations, slot_units, slots)):
             return None
-        packets = tuple(cut_into_packets(segments, packet_units))
-        is_from_the_start = positions[len(packets) - 1] < len(packets)
+        is_from_the_start = positions[len(loads) - 1] < len(loads)
         return unchecked(
             Data,
             type="data",
-            sender=self._view.id,
+            sender=view.id,
             receiver=str(choice.receiver),
             power_w=choice.power_w,
             rate_nats=choice.rate_nats,
-            packets=packets,
-            slots=None if is_from_the_start else tuple(positions[: len(packets)]),
+            packets=tuple(loads),
+            slots=None if is_from_the_start else tuple(positions[: len(loads)]),
         )
 
     def send(self, burst: Data) -> None:
-        packets = [packet for packet in burst.packets if packet]
-        self._arq.send(self._view.slot, burst.receiver, packets, burst.slots)
+        loads = [load for load in burst.packets if load]
+        self._arq.send(self._view.slot, burst.receiver, loads, burst.slots)
         if self._log.detail != "off":
             self._log.frames(
                 "send",
                 receiver=burst.receiver,
-                packets=len(packets),
-                data=contents(packets),
+                packets=len(loads),
+                data=self._scale.segments(items_in(loads)),
                 **({"slots": burst.slots} if burst.slots else {}),
             )
 
+    def broadcast(self, choices: Sequence[Transmission] | None) -> list[Broadcast]:
+        """Without choices, by the node's own rule."""
+        if not self.broadcasts:
+            return []
+        if choices is None:
+            return self.broadcasts.send_unasked()
+        return [burst for choice in choices for burst in self.broadcasts.send(choice)]
+
     def receive(
-        self, bursts: Sequence[Data], prices_sent_w: Mapping[str, Sequence[float]]
-    ) -> tuple[list[Ack | Nak], list[Tally]]:
+        self, prompt: ByType, prices_sent_w: Mapping[str, Sequence[float]]
+    ) -> tuple[list[Ack | Nak], list[Message]]:
+        own_id = self._view.id
         arrived: list[Segment] = []
         answers: list[Ack | Nak] = []
-        for data in bursts:
-            arrived += (segments := contents(data.packets))
-            self._note_inflow(data.sender, segments)
-            answers += self._answer(data, segments, prices_sent_w.get(data.sender))
-        own_id = self._view.id
-        passing = [segment for segment in arrived if segment[2] != own_id]
-        self._arq.note_arrivals(self._enqueue(passing))
-        delivered = self._deliver([segment for segment in arrived if segment[2] == own_id])
-        return answers, [self._drops.tally(delivered=delivered)] if delivered or self._drops else []
+        for data in prompt.data:
+            segments, pieces = split_items(items_in(data.packets))
+            arrived += (segments := coalesce(segments))
+            self._note_inflow(data.sender, segments, pieces)
+            answers += self._answer(data, [*segments, *pieces], prices_sent_w.get(data.sender))
+        passing_pieces, ending = (
+            self._sort_pieces(prompt) if self._reassembly is not None else ([], [])
+        )
+        passing = [segment for segment in arrived if segment.destination != own_id]
+        self._enqueue(passing, passing_pieces)
+        self._arq.note_arrivals([*passing, *passing_pieces])
+        delivered = self._deliver([it for it in arrived if it.destination == own_id])
+        tallies: list[Message] = []
+        if self._reassembly is not None:
+            tallies = self._deliver_packets(self._reassembly, ending, delivered)
+        if delivered or self._drops:
+            tallies.append(self._drops.tally(delivered=delivered))
+        return answers, tallies
 
-    def audit(self, answers: Sequence[Ack | Nak]) -> Tally:
+    def audit(self, answers: Sequence[Ack | Nak]) -> list[Message]:
         self._arq.settle(answers)
-        held = self._queues.held()
+        held = self._queues.held() + self._scale.segments(self._reassembly or ())
         self._log.frames("audit", held=held)
-        return self._drops.tally(held=held)
+        unsent = self.broadcasts.held() if self.broadcasts else []
+        return [*self._packet_tally(held=unsent), self._drops.tally(held=held)]
 
     def backlog_nats(self) -> dict[str, float]:
         return self._queues.backlog_nats()
 
-    def _enqueue(self, segments: list[Segment]) -> list[Segment]:
-        """Gives the data that found room."""
-        if segments and self._queues.is_limited:
-            segments, overflow = self._queues.split_by_room(segments, self._arq.in_flight())
-            self._drops.add("queue_limit", overflow)
-        self._queues.add(segments)
-        return segments
+    def _begin_packets(self, prompt: ByType) -> None:
+        assert self._reassembly is not None and self.broadcasts is not None
+        slot, given = self._view.slot, [it for births in prompt.births for it in births.packets]
+        self._reassembly.tidy(slot)
+        self._arq.give_up("deadline", self._queues.take_expired(slot))
+        self._admit([], [packet for packet in given if not packet.header.broadcast])
+        self._arq.give_up("deadline", self._queues.take_expired(slot))
+        self.broadcasts.add([packet for packet in given if packet.header.broadcast])
+        self._born = self.broadcasts.begin_frame(self._slots, not prompt.absent)
+        self.broadcasts.add(self._born)
 
-    def _note_inflow(self, sender: str, segments: list[Segment]) -> None:
-        for _, _, destination, _, start, end in segments:
+    def _admit(self, segments: list[Segment], packets: list[Piece]) -> None:
+        admitted = segments + self._scale.segments(packets) if packets else segments
+        self._admitted += admitted
+        if admitted and self._log.detail != "off":
+            by_stream: dict[tuple[int, str], list[Segment]] = {}
+            for segment in admitted:
+                by_stream.setdefault((segment.stream, segment.destination), []).append(segment)
+            for (_, destination), data in by_stream.items():
+                self._log.frames("admit", destination=destination, nats=nats_in(data), data=data)
+        self._note_inflow(self._view.id, segments, packets)
+        if overflow := self._enqueue(segments, packets):
+            self._note_inflow(self._view.id, *split_items(overflow), sign=-1)
+
+    def _enqueue(self, segments: list[Segment], pieces: list[Piece]) -> list[Item]:
+        """Gives the data that found no room, or had to make some."""
+        if not (segments or pieces):
+            return []
+        in_flight = self._arq.in_flight() if self._queues.is_limited else ()
+        overflow = self._queues.admit(segments, pieces, in_flight)
+        self._arq.give_up("queue_limit", overflow)
+        return overflow
+
+    def _note_inflow(
+        self, sender: str, segments: list[Segment], pieces: list[Piece], sign: int = 1
+    ) -> None:
+        amounts = [(it.destination, float(it.end - it.start)) for it in segments]
+        if pieces:
+            amounts += [(it.header.destination, self._scale.units(it.length)) for it in pieces]
+        for destination, units in amounts:
             by_sender = self._inflow_nats.setdefault(destination, {})
-            by_sender[sender] = by_sender.get(sender, 0.0) + (end - start) / UNITS_PER_NAT
+            by_sender[sender] = max(by_sender.get(sender, 0.0) + sign * units / UNITS_PER_NAT, 0.0)
 
     def _answer(
-        self, data: Data, segments: list[Segment], price_w: Sequence[float] | None
+        self, data: Data, arrived: list[Item], price_w: Sequence[float] | None
     ) -> list[Ack | Nak]:
         by_position = list(zip(data.positions, data.packets, strict=True))
-        good = tuple([at for at, packet in by_position if packet is not None])
-        bad = tuple([at for at, packet in by_position if packet is None])
-        self._log.frames(
-            "receive",
-            sender=data.sender,
-            ack=good,
-            nak=bad,
-            price_sent_w=math.fsum(price_w) / len(price_w) if price_w else None,
-            data=segments,
-        )
+        good = tuple([at for at, load in by_position if load is not None])
+        bad = tuple([at for at, load in by_position if load is None])
+        if self._log.detail != "off":
+            self._log.frames(
+                "receive",
+                sender=data.sender,
+                ack=good,
+                nak=bad,
+                price_sent_w=math.fsum(price_w) / len(price_w) if price_w else None,
+                data=self._scale.segments(arrived),
+            )
         link: dict[str, Any] = {
             "sender": self._view.id,
             "receiver": data.sender,
@@ -165,9 +278,63 @@ class DataPath:
         kinds = (Ack, good), (Nak, bad)
         return [kind(**link, positions=positions) for kind, positions in kinds if positions]
 
+    def _sort_pieces(self, prompt: ByType) -> tuple[list[Piece], list[Timed]]:
+        """Each with one more hop: those to pass on, and by their time those for this node."""
+        own_id, after_first = self._view.id, self._view.slot + 1
+        passing: list[Piece] = []
+        ending: list[Timed] = []
+        bursts: list[Data | Broadcast] = [*prompt.data, *prompt.broadcast]
+        for burst in bursts:
+            for position, load in zip(burst.positions, burst.packets, strict=True):
+                for item in load or ():
+                    if type(item) is not Piece:
+                        continue
+                    header, offset, length, hops, payload = item
+                    piece = make_piece((header, offset, length, hops + 1, payload))
+                    if not header.broadcast and header.destination != own_id:
+                        passing.append(piece)
+                    elif header.source != own_id:
+                        ending.append((after_first + position, piece))
+        ending.sort(key=itemgetter(0))
+        return passing, ending
+
     def _deliver(self, segments: list[Segment]) -> list[Segment]:
         fresh, refused = self._sink.accept(segments)
         if fresh:
             self._log.frames("deliver", nats=nats_in(fresh), data=fresh)
         self._drops.add("duplicate", refused)
         return fresh
+
+    def _deliver_packets(
+        self, reassembly: Reassembly, arrivals: list[Timed], delivered: list[Segment]
+    ) -> list[Message]:
+        """Adds the segments of the packets that are now whole to those delivered."""
+        completed, refused = reassembly.accept(arrivals)
+        packets = [packet for _, packet in completed]
+        named = [(*packet.header.id, slot, packet.hops) for slot, packet in completed]
+        if packets:
+            delivered += (data := self._scale.segments(packets))
+            self._log.frames("deliver", nats=nats_in(data), data=data, packets=named)
+        self._drops.add("duplicate", refused)
+        if self.broadcasts is not None:
+            self.broadcasts.add([it for it in packets if it.header.broadcast == "network"])
+        if self.on_packet:
+            for packet in packets:
+                self.on_packet(packet.header, packet.payload)
+        return self._packet_tally(delivered=named)
+
+    def _packet_tally(
+        self, born: Sequence[Piece] = (), delivered: Sequence[Any] = (), held: Sequence[Any] = ()
+    ) -> list[Message]:
+        """None if there is nothing to say."""
+        if not ((dropped := self._drops.take_packets()) or born or delivered or held):
+            return []
+        tally = unchecked(
+            PacketTally,
+            type="packet_tally",
+            born=tuple([packet.header for packet in born]),
+            delivered=tuple(delivered),
+            dropped=dropped,
+            held=tuple(held),
+        )
+        return [tally]

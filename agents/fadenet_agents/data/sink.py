@@ -26,14 +26,14 @@ class Sink:
         fresh: list[Segment] = []
         refused: list[Segment] = []
         for segment in segments:
-            _, source, _, stream, start, end = segment
-            seen = self._seen[source, stream]
+            start, end = segment.start, segment.end
+            seen = self._seen[segment.source, segment.stream]
             missing = seen.missing(start, end)
             if missing == [(start, end)]:
                 fresh.append(segment)
             else:
-                fresh += [(*segment[:4], *part) for part in missing]
-                refused += [(*segment[:4], *part) for part in RangeSet(missing).missing(start, end)]
+                fresh += [segment.part(*span) for span in missing]
+                refused += [segment.part(*span) for span in RangeSet(missing).missing(start, end)]
             seen.add(start, end)
             if len(seen) > MAX_RANGES_PER_STREAM:
                 seen.close_first_gap()

@@ -3,13 +3,32 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from fadenet_agents.data.queues import Queues
 from fadenet_agents.log import NodeLog
-from fadenet_protocol.messages import FlowPattern, OwnFlow, Radio
-from fadenet_protocol.segments import Segment, nats_in, to_units
+from fadenet_protocol.base import UNITS_PER_NAT
+from fadenet_protocol.messages import (
+    FlowPattern,
+    OwnFlow,
+    OwnPacketFlow,
+    PacketRules,
+    Radio,
+    Traffic,
+    Welcome,
+)
+from fadenet_protocol.packets import (
+    EVERYONE,
+    MAX_BIRTHS_PER_FRAME,
+    ByteScale,
+    Item,
+    deadline_slot,
+    make_header,
+    whole,
+)
+from fadenet_protocol.segments import Segment, to_units
 
 ElasticRate = Callable[[OwnFlow], float]
 
@@ -45,7 +64,7 @@ class OnOff:
 
 
 class Source:
-    """Numbers the units of one flow as it admits them."""
+    """Numbers the units of one fluid flow as it admits them."""
 
     def __init__(
         self, node: str, flow: OwnFlow, pattern: FlowPattern, radio: Radio, rng: np.random.Generator
@@ -61,6 +80,7 @@ class Source:
             self._on_off = OnOff(pattern.mean_on_slots, pattern.mean_off_slots, rng)
         self._next_unit = 0
         self._slots_owed = 0
+        self._units_owed = 0.0
 
     def wanted_units(self, slot: int, slots: int, rate_of: ElasticRate) -> int:
         """What would enter at the start of a frame of this many slots."""
@@ -72,14 +92,21 @@ class Source:
         active, self._slots_owed = active + self._slots_owed, 0
         if not active or self.units_left == 0:
             return 0
-        units = to_units(self._arrivals_nats(active, rate_of))
+        due = self._arrivals_nats(active, rate_of) * UNITS_PER_NAT + self._units_owed
+        units = max(round(due), 0)
+        if self.flow.rate_nats_per_slot is not None:  # A trickle must not be rounded away.
+            self._units_owed = due - units
         return units if self.units_left is None else min(units, self.units_left)
 
-    def admit(self, slot: int, units: int) -> Segment:
+    def admit(self, slot: int, units: int) -> Sequence[Item]:
         start, self._next_unit = self._next_unit, self._next_unit + units
         if self.units_left is not None:
             self.units_left -= units
-        return slot, self._node, self.flow.destination, self.flow.stream, start, self._next_unit
+        return [
+            Segment(
+                slot, self._node, self.flow.destination, self.flow.stream, start, self._next_unit
+            )
+        ]
 
     def _arrivals_nats(self, slots: int, rate_of: ElasticRate) -> float:
         rate = self.flow.rate_nats_per_slot
@@ -93,28 +120,64 @@ class Source:
         return slots * rate
 
 
+class PacketSource(Source):
+    """An elastic flow of packets. It saves up what it may admit until that pays for whole ones."""
+
+    def __init__(
+        self,
+        node: str,
+        flow: OwnFlow,
+        packets: OwnPacketFlow,
+        scale: ByteScale,
+        radio: Radio,
+        rng: np.random.Generator,
+    ) -> None:
+        pattern = FlowPattern(start_slot=packets.start_slot, end_slot=packets.end_slot)
+        super().__init__(node, flow, pattern, radio, rng)
+        self._packets = packets
+        self._packet_bytes = packets.elastic_bytes or 1
+        self._packet_units = math.ceil(scale.units(self._packet_bytes))
+        self._number, self._byte = packets.next_number, packets.next_byte
+        self._end_byte = packets.size_bytes or 2**62
+        self._saved_units = 0
+
+    def wanted_units(self, slot: int, slots: int, rate_of: ElasticRate) -> int:
+        if self._byte >= self._end_byte:
+            return 0
+        saved = self._saved_units + super().wanted_units(slot, slots, rate_of)
+        count, self._saved_units = divmod(saved, self._packet_units)
+        return min(count, MAX_BIRTHS_PER_FRAME) * self._packet_units
+
+    def admit(self, slot: int, units: int) -> Sequence[Item]:
+        flow = self._packets
+        origin = float(slot), self._node, self.flow.destination, flow.stream
+        terms = flow.priority, deadline_slot(slot, flow.deadline_slots), flow.broadcast
+        born = []
+        for _ in range(units // self._packet_units):
+            if not (size := min(self._packet_bytes, self._end_byte - self._byte)):
+                break
+            born.append(whole(make_header((*origin, self._number, self._byte, size, *terms))))
+            self._number, self._byte = self._number + 1, self._byte + size
+        return born
+
+
 class Sources:
     """An inelastic flow admits all that comes. Elastic ones wait for room in a limited queue."""
 
     def __init__(self, sources: Sequence[Source], queues: Queues, log: NodeLog) -> None:
         self._sources = sources
         self._queues = queues
-        self._log = log
         if any(source.units_left is not None for source in sources):
             # A transfer goes on after a crash, and does not begin again.
             before = log.keep("units_left", lambda: [source.units_left for source in sources])
             for source, units_left in zip(sources, before or (), strict=False):
                 source.units_left = units_left
 
-    def admit(self, slot: int, slots: int, rate_of: ElasticRate) -> list[Segment]:
+    def admit(self, slot: int, slots: int, rate_of: ElasticRate) -> list[Item]:
         wanted = {source: source.wanted_units(slot, slots, rate_of) for source in self._sources}
         if self._queues.is_limited:
             self._hold_back_elastic_flows(wanted)
-        admitted = [source.admit(slot, units) for source, units in wanted.items() if units]
-        for segment in admitted:
-            nats = nats_in([segment])
-            self._log.frames("admit", destination=segment[2], nats=nats, data=[segment])
-        return admitted
+        return [it for source, units in wanted.items() if units for it in source.admit(slot, units)]
 
     def _hold_back_elastic_flows(self, wanted: dict[Source, int]) -> None:
         totals: Counter[tuple[str, bool]] = Counter()
@@ -125,3 +188,36 @@ class Sources:
             if units and source.flow.rate_nats_per_slot is None:
                 room = max(self._queues.room_units(to) - totals[to, False], 0)
                 wanted[source] = min(units, units * room // totals[to, True])
+
+
+def own_sources(
+    welcome: Welcome,
+    traffic: Traffic,
+    rules: PacketRules | None,
+    rng_of: Callable[[int], np.random.Generator],
+) -> tuple[list[Source], list[PacketSource]]:
+    """Of the flows whose data the node makes itself: those with a destination, and broadcasts."""
+    node, radio = welcome.node, welcome.radio
+    scale = ByteScale(rules.header_bytes, rules.units_per_byte) if rules else ByteScale()
+    of_packets = {flow.stream: flow for flow in rules.flows} if rules else {}
+    patterns = traffic.patterns or [FlowPattern()] * len(welcome.flows)
+    unicast: list[Source] = []
+    for place, (flow, pattern) in enumerate(zip(welcome.flows, patterns, strict=True)):
+        if (packets := of_packets.get(flow.stream)) is None:
+            unicast.append(Source(node, flow, pattern, radio, rng_of(place)))
+        elif packets.elastic_bytes:
+            unicast.append(PacketSource(node, flow, packets, scale, radio, rng_of(place)))
+    to_all = partial(
+        OwnFlow,
+        destination=EVERYONE,
+        weight=1.0,
+        alpha=1.0,
+        rate_nats_per_slot=None,
+        arrivals="fixed",
+    )
+    broadcast = [
+        PacketSource(node, to_all(stream=it.stream), it, scale, radio, rng_of(0))
+        for it in of_packets.values()
+        if it.broadcast and it.elastic_bytes
+    ]
+    return unicast, broadcast

@@ -1,9 +1,10 @@
 """Follows every unit of data from admission to its end, counting each once however many copies."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
+from typing import NamedTuple
 
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.messages import Tally
@@ -12,6 +13,15 @@ from fadenet_protocol.segments import RangeSet, Segment, StreamKey
 
 UNSTATED = "unstated"
 """The reason for a drop by a node that gives none."""
+_HOP_BITS = 40
+
+
+class Holding(NamedTuple):
+    """What a node held of one flow at the last audit."""
+
+    units: int
+    waiting_since_slot: int
+    """The frame in which the node last passed any on, or in which its oldest data was born."""
 
 
 @dataclass
@@ -19,12 +29,14 @@ class _Stream:
     """What is known of the units of one stream whose end is still open."""
 
     flow: int
+    has_packets: bool
     open: RangeSet = field(default_factory=RangeSet)
     delivered: RangeSet = field(default_factory=RangeSet)
     dropped: RangeSet = field(default_factory=RangeSet)
     destroyed: RangeSet = field(default_factory=RangeSet)
-    hops: defaultdict[str, RangeCounts] = field(default_factory=lambda: defaultdict(RangeCounts))
-    """By node, how many hops its copy of each unit has come."""
+    trails: defaultdict[str, RangeCounts] = field(default_factory=lambda: defaultdict(RangeCounts))
+    """By node, for its copy of each unit: the hops it has come, and above them a bit for each node
+    that it has left."""
 
     @property
     def backlog_units(self) -> int:
@@ -45,16 +57,29 @@ class Ledger:
         self._streams: dict[StreamKey, _Stream] = {}
         self._closed: Counter[str] = Counter()
         self._queued_units = 0
+        self._slot = 0
+        self._node_bits: dict[str, int] = {}
+        self._passed_on: dict[tuple[int, str], int] = {}
+        self.holdings: list[dict[str, Holding]] = [{} for _ in range(flow_count)]
+        """For each flow, by node."""
 
-    def open_stream(self, source: str, stream: int, flow: int) -> None:
-        self._streams[source, stream] = _Stream(flow)
+    def open_stream(self, source: str, stream: int, flow: int, has_packets: bool = False) -> None:
+        """The deliveries of packets are timed by the `PacketBook`."""
+        self._streams[source, stream] = _Stream(flow, has_packets)
+
+    def period(self, slot: float) -> list[FlowTotals]:
+        return self.after_warmup if slot >= self._warmup_slots else self.during_warmup
+
+    def holds(self, source: str, stream: int, start: int, end: int) -> bool:
+        """Whether the last `reconcile` found all of these units somewhere."""
+        return not self._streams[source, stream].open.missing(start, end)
 
     def enter(self, tallies: Sequence[Tally], slot: int, frame_end: int) -> None:
         """Book the tallies of one phase of the frame that began at `slot`.
 
         Data is handed up when a frame ends. Drops come last, so the nodes' order does not matter.
         """
-        totals = self.after_warmup if slot >= self._warmup_slots else self.during_warmup
+        self._slot, totals = slot, self.period(slot)
         for tally in tallies:
             for stream, (*_, start, end) in self._known(tally.admitted):
                 stream.open.add(start, end)
@@ -72,14 +97,35 @@ class Ledger:
 
     def carry(self, sender: str, receiver: str, arrived: Iterable[Segment]) -> None:
         """Count a hop. Data bears no count of its own, so that it costs the nodes nothing."""
+        bits = self._node_bits
+        left, reached = (
+            bits.setdefault(it, 1 << _HOP_BITS + len(bits)) for it in (sender, receiver)
+        )
+        period = self.period(self._slot)
         for stream, segment in self._known(arrived):
-            for start, end, hops in stream.hops[sender].runs(segment[4], segment[5]):
-                stream.hops[receiver].assign(start, end, hops + 1)
+            totals = period[stream.flow]
+            totals.carried_units += segment.end - segment.start
+            self._passed_on[stream.flow, sender] = self._slot
+            for start, end, trail in stream.trails[sender].runs(segment.start, segment.end):
+                stream.trails[receiver].assign(start, end, (trail | left) + 1)
+                if trail & reached:
+                    totals.looped_units_by_link[sender, receiver] += end - start
+
+    def note_holdings(self, held: Mapping[str, Iterable[Segment]]) -> None:
+        self.holdings = [{} for _ in self.holdings]
+        for node, segments in held.items():
+            for stream, (born_slot, *_, start, end) in self._known(segments):
+                if units := _size(stream.delivered.missing(start, end)):
+                    since = max(born_slot, self._passed_on.get((stream.flow, node), 0))
+                    before = self.holdings[stream.flow].get(node, Holding(0, since))
+                    self.holdings[stream.flow][node] = Holding(
+                        before.units + units, min(before.waiting_since_slot, since)
+                    )
 
     def destroy(self, segments: Iterable[Segment]) -> None:
         """A copy of this data is gone, in a crash or to a false ACK."""
         for stream, segment in self._known(segments):
-            stream.destroyed.add(segment[4], segment[5])
+            stream.destroyed.add(segment.start, segment.end)
 
     def reconcile(self, held: Iterable[Segment], a_node_vanished: bool) -> None:
         """Close the books on all that no node holds, which keeps their memory small.
@@ -89,7 +135,7 @@ class Ledger:
         """
         held_by_stream: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
         for segment in held:
-            held_by_stream[segment[1], segment[3]].add(segment[4], segment[5])
+            held_by_stream[segment.stream_key].add(segment.start, segment.end)
         self._queued_units = 0
         for key, stream in self._streams.items():
             if a_node_vanished:
@@ -103,13 +149,14 @@ class Ledger:
             stream.delivered &= still_open
             stream.dropped &= still_open
             stream.destroyed &= still_open
-            for node, hops in stream.hops.items():
-                stream.hops[node] = hops.within(still_open)
+            for node, trails in stream.trails.items():
+                stream.trails[node] = trails.within(still_open)
             self._queued_units += still_open.size - stream.delivered.size
 
     def balance(self) -> dict[str, int]:
-        """Whole-run units, as of the last `reconcile`."""
-        flows = [*self.during_warmup, *self.after_warmup]
+        """Whole-run units, as of the last `reconcile`. Broadcasts have no streams here."""
+        places = {stream.flow for stream in self._streams.values()}
+        flows = [it[place] for it in (self.during_warmup, self.after_warmup) for place in places]
         return {
             "admitted": sum(flow.admitted_units for flow in flows),
             "delivered": sum(flow.delivered_units for flow in flows),
@@ -129,17 +176,17 @@ class Ledger:
         return [
             (stream, segment)
             for segment in segments
-            if (stream := self._streams.get((segment[1], segment[3])))
+            if (stream := self._streams.get((segment.source, segment.stream)))
         ]
 
 
 def _deliver(stream: _Stream, segment: Segment, totals: FlowTotals, frame_end: int) -> None:
     born_slot, _, destination, _, start, end = segment
-    for fresh in stream.delivered.missing(start, end):
+    for fresh in () if stream.has_packets else stream.delivered.missing(start, end):
         for low, high in stream.open.present(*fresh):
             totals.deliver(high - low, born_slot, frame_end)
-            for first, last, hops in stream.hops[destination].runs(low, high):
-                totals.unit_hops += (last - first) * hops
+            for first, last, trail in stream.trails[destination].runs(low, high):
+                totals.unit_hops += (last - first) * (trail % 2**_HOP_BITS)
     stream.delivered.add(start, end)
 
 

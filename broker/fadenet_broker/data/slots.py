@@ -1,15 +1,16 @@
 """The data slots of a frame: outages by SINR, and the receivers' ACKs and NAKs."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fadenet_broker import draws
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.data.ledger import Ledger
+from fadenet_broker.data.packet_book import PacketBook
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.bursts import Burst, BurstRadio, Reception
@@ -19,9 +20,10 @@ from fadenet_broker.roster import Roster
 from fadenet_broker.signalling.channel import ControlChannel
 from fadenet_broker.signalling.post import Post
 from fadenet_protocol.base import unchecked
-from fadenet_protocol.messages import Ack, Data, Message, Nak
+from fadenet_protocol.messages import Ack, Broadcast, Data, Message, Nak
+from fadenet_protocol.packets import ByteScale, items_in
 from fadenet_protocol.phases import ByType
-from fadenet_protocol.segments import coalesce, nats_in
+from fadenet_protocol.segments import Segment, nats_in
 
 
 class _Carried(NamedTuple):
@@ -33,6 +35,10 @@ class _Carried(NamedTuple):
 
 _ByLink = dict[tuple[str, str], list[_Carried]]
 """One frame's bursts, by sender and receiver."""
+_Hearing = tuple[list[bool], int, float]
+"""Of one burst at one node: which loads it decodes, in how many it is deaf, and the power."""
+_Inboxes = defaultdict[str, list[Message]]
+_Burst = TypeVar("_Burst", Data, Broadcast)
 
 
 class DataSlots:
@@ -44,6 +50,7 @@ class DataSlots:
         roster: Roster,
         post: Post,
         ledger: Ledger,
+        book: PacketBook,
         injector: FaultInjector,
     ) -> None:
         self._plan = plan
@@ -52,10 +59,13 @@ class DataSlots:
         self._roster = roster
         self._post = post
         self._ledger = ledger
+        self._book = book
+        self._segments = (plan.packets.scale if plan.packets else ByteScale()).segments
         self._injector = injector
         self._meter_keys = draws.node_keys(plan.seed, "data meter", plan.ids)
         self._slot = self._frame_end = 0
         self._sent: dict[str, Sequence[Data]] = {}
+        self._broadcasts: dict[str, list[Broadcast]] = {}
         self._lost: defaultdict[str, deque[tuple[int, str, dict[int, Any]]]] = defaultdict(deque)
         """By sender: the slot, receiver and lost packets of bursts that can still be answered."""
         self._frames: deque[int] = deque(maxlen=channel.answer_frames + 1)
@@ -65,18 +75,36 @@ class DataSlots:
     def begin_frame(self, slot: int, slots: int, reports: Mapping[str, ByType]) -> None:
         """Book what the nodes admitted and dropped as they reported."""
         self._slot, self._frame_end, self._sent = slot, slot + slots, {}
-        self._book(reports)
+        self._broadcasts.clear()
+        self._enter(reports)
 
     def add(self, node: str, bursts: Sequence[Data]) -> None:
         self._sent[node] = bursts
 
-    def play(self, conditions: Conditions) -> list[dict[str, Any]]:
+    def add_broadcasts(self, node: str, bursts: Sequence[Broadcast]) -> None:
+        self._broadcasts.setdefault(node, []).extend(bursts)
+
+    def play(self, conditions: Conditions) -> dict[str, list[dict[str, Any]]]:
         """Carry the bursts, have the receivers answer, and give the record of each."""
         self._frames.append(self._slot)
-        senders = sorted(self._sent, key=self._plan.index.__getitem__)
-        if not (sent := [data for node in senders for data in self._sent[node]]):
-            return []
-        carried, inboxes = self._carry(conditions, sent)
+        in_order = self._plan.index.__getitem__
+        sent = [it for node in sorted(self._sent, key=in_order) for it in self._sent[node]]
+        to_all = self._broadcasts
+        broadcasts = [it for node in sorted(to_all, key=in_order) for it in to_all[node]]
+        if not (sent or broadcasts):
+            return {"transmissions": []}
+        audiences = [
+            [node for node in self._post.in_range[it.sender] if self._listens(node, conditions)]
+            for it in broadcasts
+        ]
+        hearings, inboxes = self._hear(conditions, sent, broadcasts, audiences), _Inboxes(list)
+        carried = [self._carry(conditions, data, next(hearings), inboxes) for data in sent]
+        record = {"transmissions": [one.record for one in carried]}
+        if broadcasts:
+            record["broadcasts"] = [
+                self._spread(broadcast, {node: next(hearings) for node in audience}, inboxes)
+                for broadcast, audience in zip(broadcasts, audiences, strict=True)
+            ]
         by_link: _ByLink = {}
         for one in carried:
             by_link.setdefault((one.data.sender, one.data.receiver), []).append(one)
@@ -87,52 +115,102 @@ class DataSlots:
             for answer in answers:
                 if answer.slot == self._slot:
                     self._record_answer(answer, by_link.get((answer.receiver, node), ()))
-        self._book(replies)
-        return [one.record for one in carried]
+        self._enter(replies)
+        return record
 
-    def _book(self, replies: Mapping[str, ByType]) -> None:
+    def _enter(self, replies: Mapping[str, ByType]) -> None:
         tallies = [said.tally[0] for said in replies.values() if said.tally]
         self._ledger.enter(tallies, self._slot, self._frame_end)
+        for node, said in replies.items() if self._plan.packets else ():
+            for tally in said.packet_tally:
+                self._book.enter(node, tally)
 
-    def _carry(
-        self, conditions: Conditions, sent: Sequence[Data]
-    ) -> tuple[list[_Carried], dict[str, list[Message]]]:
-        plan, index, knows_all = self._plan, self._plan.index, self._channel.tells_of_lost_data
-        bursts = [
+    def _listens(self, node: str, conditions: Conditions) -> bool:
+        return node in self._roster.attached and node not in conditions.paused
+
+    def _hear(
+        self,
+        conditions: Conditions,
+        sent: Sequence[Data],
+        broadcasts: Sequence[Broadcast],
+        audiences: Sequence[Sequence[str]],
+    ) -> Iterator[_Hearing]:
+        """Of each burst at its receiver, and then of each broadcast at each of its audience."""
+        plan, index = self._plan, self._plan.index
+        on_air: list[Data | Broadcast] = [*sent, *broadcasts]
+        links = bursts = [
             Burst(index[it.sender], index[it.receiver], it.power_w, it.positions) for it in sent
         ]
-        reception = self._radio.carry(conditions, self._slot, bursts)
-        needed = np.array([[plan.link_model.sinr_for(data.rate_nats)] for data in sent])
+        probes = None
+        if broadcasts:
+            bursts = links + [
+                Burst(index[it.sender], -1, it.power_w, it.slots) for it in broadcasts
+            ]
+            probes = [(row, link.receiver) for row, link in enumerate(links)]
+            for row, audience in enumerate(audiences, len(sent)):
+                probes += [(row, index[node]) for node in audience]
+            links = [bursts[row]._replace(receiver=listener) for row, listener in probes]
+            on_air = [on_air[row] for row, _ in probes]
+        if not links:
+            return iter(())
+        reception = self._radio.carry(conditions, self._slot, bursts, probes)
+        needed = np.array([[plan.link_model.sinr_for(it.rate_nats)] for it in on_air])
         is_deaf = reception.is_deaf & reception.is_sent
         decodable = reception.signal_w >= needed * reception.interference_w
         decodable &= reception.is_sent ^ is_deaf
-        powers_w = [data.power_w for data in sent]
-        if not knows_all:
-            powers_w = self._received_w(bursts, reception, decodable)
-        packet_s = plan.slot_s * plan.data_share(self._slot)
-        carried = []
-        inboxes: dict[str, list[Message]] = {}
-        rows = zip(sent, decodable.tolist(), is_deaf.sum(axis=1).tolist(), powers_w, strict=True)
-        for data, by_slot, deaf_slots, power_w in rows:
-            good = [by_slot[position] for position in data.positions]
-            heard = (
-                data.receiver in self._post.in_range[data.sender]
-                and data.receiver in self._roster.attached
-                and data.receiver not in conditions.paused
-                and (knows_all or any(good))
-            )
-            if heard:
-                arrival = _arrival(data, good, power_w, knows_all)
-                inboxes.setdefault(data.receiver, []).append(arrival)
-            record = _record(data, good, heard)
-            if plan.half_duplex:
-                record["own_sending_slots"] = deaf_slots
-            carried.append(one := _Carried(data, good if heard else [False] * len(good), record))
-            self._remember_losses(one)
-            self._ledger.carry(data.sender, data.receiver, record["data"])
-            self._roster.digest.update(record["decodable"].encode())
-            self.energy_j += data.power_w * len(good) * packet_s
-        return carried, inboxes
+        powers_w = [it.power_w for it in on_air]
+        if not self._channel.tells_of_lost_data:
+            powers_w = self._received_w(links, reception, decodable)
+        rows = zip(links, decodable.tolist(), strict=True)
+        good = [[by_slot[position] for position in link.positions] for link, by_slot in rows]
+        return zip(good, is_deaf.sum(axis=1).tolist(), powers_w, strict=True)
+
+    def _carry(
+        self, conditions: Conditions, data: Data, hearing: _Hearing, inboxes: _Inboxes
+    ) -> _Carried:
+        (good, deaf_slots, power_w), knows_all = hearing, self._channel.tells_of_lost_data
+        heard = (
+            data.receiver in self._post.in_range[data.sender]
+            and self._listens(data.receiver, conditions)
+            and (knows_all or any(good))
+        )
+        if heard:
+            inboxes[data.receiver].append(_arrival(data, good, power_w, knows_all))
+        arrived = self._segments(items_in(compress(data.packets, good))) if heard else []
+        record = _record(data, good, heard, arrived)
+        if self._plan.half_duplex:
+            record["own_sending_slots"] = deaf_slots
+        if self._plan.packets and (pieces := self._book.pieces(data.positions, data.packets)):
+            record["pieces"] = pieces
+        one = _Carried(data, good if heard else [False] * len(good), record)
+        self._remember_losses(one)
+        self._ledger.carry(data.sender, data.receiver, arrived)
+        self._roster.digest.update(record["decodable"].encode())
+        self._spend(data)
+        return one
+
+    def _spread(
+        self, broadcast: Broadcast, hearings: Mapping[str, _Hearing], inboxes: _Inboxes
+    ) -> dict[str, Any]:
+        decoded = {}
+        for node, (good, _, power_w) in hearings.items():
+            if any(good):
+                inboxes[node].append(_arrival(broadcast, good, power_w, knows_all=False))
+                decoded[node] = _as_digits(good)
+        self._roster.digest.update(repr(decoded).encode())
+        self._spend(broadcast)
+        return {
+            "sender": broadcast.sender,
+            "power_w": broadcast.power_w,
+            "rate_nats": broadcast.rate_nats,
+            "slots": broadcast.slots,
+            "pieces": self._book.pieces(broadcast.slots, broadcast.packets),
+            "decoded": decoded,
+        }
+
+    def _spend(self, burst: Data | Broadcast) -> None:
+        load_s = self._plan.slot_s * self._plan.data_share(self._slot)
+        self.energy_j += burst.power_w * len(burst.packets) * load_s
 
     def _received_w(
         self, bursts: Sequence[Burst], reception: Reception, decodable: Flags
@@ -176,10 +254,10 @@ class DataSlots:
                 return
             if slot == ack.slot and receiver == ack.sender:
                 for position in lost.keys() & ack.positions:
-                    self._ledger.destroy(lost[position])
+                    self._ledger.destroy(self._segments(lost[position]))
 
 
-def _arrival(data: Data, good: Sequence[bool], power_w: float, knows_all: bool) -> Data:
+def _arrival(data: _Burst, good: Sequence[bool], power_w: float, knows_all: bool) -> _Burst:
     """Of a burst in chosen slots, a receiver that must decode to know learns only those slots."""
     fields = vars(data) | {"power_w": power_w}
     if data.slots is None or knows_all:
@@ -188,18 +266,22 @@ def _arrival(data: Data, good: Sequence[bool], power_w: float, knows_all: bool) 
     else:
         fields["packets"] = tuple(compress(data.packets, good))
         fields["slots"] = tuple(compress(data.slots, good))
-    return unchecked(Data, **fields)
+    return unchecked(type(data), **fields)
 
 
-def _record(data: Data, good: Sequence[bool], heard: bool) -> dict[str, Any]:
-    packets = compress(data.packets, good) if heard else ()
-    arrived = coalesce([segment for packet in packets if packet for segment in packet])
+def _as_digits(good: Sequence[bool]) -> str:
+    return "".join(["1" if is_good else "0" for is_good in good])
+
+
+def _record(
+    data: Data, good: Sequence[bool], heard: bool, arrived: list[Segment]
+) -> dict[str, Any]:
     record = {
         "sender": data.sender,
         "receiver": data.receiver,
         "power_w": data.power_w,
         "rate_nats": data.rate_nats,
-        "decodable": "".join(["1" if is_good else "0" for is_good in good]),
+        "decodable": _as_digits(good),
         "heard": heard,
         "nats": nats_in(arrived),
         "data": arrived,

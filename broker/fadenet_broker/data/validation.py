@@ -5,10 +5,20 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from fadenet_broker.plan import RunPlan
-from fadenet_protocol.messages import Ack, Data, Nak, Radio, Tally
+from fadenet_protocol.messages import (
+    Ack,
+    Broadcast,
+    Data,
+    Nak,
+    OwnPacketFlow,
+    PacketTally,
+    Radio,
+    Tally,
+)
+from fadenet_protocol.packets import Piece, slot_room
 from fadenet_protocol.phases import Batch, ProtocolError
 from fadenet_protocol.segments import to_units
-from fadenet_protocol.slots import SlotUse, name_slots, overlap_problem
+from fadenet_protocol.slots import SlotUse, broadcast_problem, name_slots, overlap_problem
 
 ROUNDING = 1.0 + 1e-9
 
@@ -22,20 +32,56 @@ class DataValidator:
         self._recent_frames: deque[int] = deque(maxlen=answer_frames + 1)
         self.streams: dict[str, dict[int, str]] = {}
         """For each node, the destination of each stream that it may admit."""
+        self.packet_flows: dict[str, dict[int, OwnPacketFlow]] = {}
+        """For each node, by stream."""
+        self._scale = plan.packets.scale if plan.packets else None
+        self._broadcasts: dict[str, list[Sequence[int]]] = {}
+        """The positions of each node's broadcasts in this frame."""
 
     def begin_frame(self, slot: int, slots: int) -> None:
         self._frame_length, self._data_share = slots, self._plan.data_share(slot)
         self._recent_frames.appendleft(slot)
+        self._broadcasts.clear()
 
     def check_bursts(self, radio: Radio, bursts: Sequence[Data]) -> None:
         for data in bursts:
             check_radio(radio, data.power_w, data.rate_nats)
             self._check_slots(data)
-            self._check_packets(data)
+            self._check_loads(data)
         if len(bursts) > 1:
             uses = [SlotUse(data.receiver, data.power_w, data.positions) for data in bursts]
             if problem := overlap_problem(uses, self._plan.max_links, radio.max_power_w):
                 raise ProtocolError(problem)
+
+    def check_broadcasts(
+        self, node: str, broadcasts: Sequence[Broadcast], bursts: Sequence[Data]
+    ) -> None:
+        """A broadcast may come in an earlier reply than the node's other bursts."""
+        for broadcast in broadcasts:
+            check_radio(self._plan.radio_of(node), broadcast.power_w, broadcast.rate_nats)
+            self._check_slots(broadcast)
+            self._check_loads(broadcast)
+            self._broadcasts.setdefault(node, []).append(broadcast.slots)
+        if (own := self._broadcasts.get(node)) and (
+            problem := broadcast_problem(own, [data.positions for data in bursts])
+        ):
+            raise ProtocolError(problem)
+
+    def check_packet_tally(self, node: str, tally: PacketTally) -> None:
+        slot = self._recent_frames[0] if self._recent_frames else 0
+        for header in tally.born:
+            flow = self.packet_flows.get(node, {}).get(header.stream)
+            if not (
+                flow
+                and header.size_bytes <= (flow.elastic_bytes or 0)
+                and (header.source, header.born_at) == (node, slot)
+                and header.broadcast == flow.broadcast
+                and (flow.broadcast or header.destination == self.streams[node][header.stream])
+            ):
+                raise ProtocolError(f"it made a packet that is not its to make: {header!r:.300}")
+        for *packet, end_slot, _ in tally.delivered:
+            if not slot < end_slot <= slot + self._frame_length:
+                raise ProtocolError(f"it delivered {packet!r:.200} outside this frame")
 
     def check_answer(self, answer: Ack | Nak, reply: Batch) -> None:
         """Where an answer can be lost, it may be given again in later frames."""
@@ -49,18 +95,21 @@ class DataValidator:
 
     def check_tally(self, node: str, tally: Tally) -> None:
         for segment in (*tally.admitted, *tally.delivered, *tally.dropped, *tally.held):
-            if segment[5] <= segment[4]:
+            if segment.end <= segment.start:
                 raise ProtocolError(f"a segment is empty: {segment!r:.200}")
         if tally.reasons and len(tally.reasons) != len(tally.dropped):
             raise ProtocolError(f"{len(tally.reasons)} reasons for {len(tally.dropped)} drops")
         for segment in tally.admitted:
-            if segment[1] != node or self.streams[node].get(segment[3]) != segment[2]:
+            if (
+                segment.source != node
+                or self.streams[node].get(segment.stream) != segment.destination
+            ):
                 raise ProtocolError(f"it admitted data of a flow not its own: {segment!r:.200}")
         for segment in tally.delivered:
-            if segment[2] != node:
+            if segment.destination != node:
                 raise ProtocolError(f"it delivered another node's data: {segment!r:.200}")
 
-    def _check_slots(self, data: Data) -> None:
+    def _check_slots(self, data: Data | Broadcast) -> None:
         count, slots, length = len(data.packets), data.slots, self._frame_length
         if count > length or (slots is not None and count != len(slots)):
             room = length if slots is None else len(slots)
@@ -73,20 +122,42 @@ class DataValidator:
             outside = name_slots(slot for slot in slots if slot >= length)
             raise ProtocolError(f"it sent in {outside} of a frame that has {length}")
 
-    def _check_packets(self, data: Data) -> None:
-        capacity, ids = to_units(data.rate_nats * self._data_share), self._plan.index
-        for packet in data.packets:
-            if packet is None:
+    def _check_loads(self, burst: Data | Broadcast) -> None:
+        capacity, ids = to_units(burst.rate_nats * self._data_share), self._plan.index
+        for load in burst.packets:
+            if load is None:
                 raise ProtocolError("a packet that it sent is nil")
-            room = capacity
-            for _, source, destination, _, start, end in packet:
-                room -= end - start
-                if end <= start or source not in ids or destination not in ids:
-                    raise ProtocolError(f"a segment is empty or names no node: {packet!r:.200}")
+            room = slot_room(capacity) * ROUNDING
+            for item in load:
+                if type(item) is Piece:
+                    room -= self._units_of(item, is_broadcast=burst.type == "broadcast")
+                    continue
+                room -= (size := item.end - item.start)
+                if size <= 0 or item.source not in ids or item.destination not in ids:  # type: ignore[union-attr]
+                    raise ProtocolError(
+                        f"a segment is empty or names no node: {tuple(item)!r:.200}"
+                    )
             if room < 0:
                 raise ProtocolError(
-                    f"oversize packet: rate {data.rate_nats:g} has {capacity} units"
+                    f"oversize packet: rate {burst.rate_nats:g} has {capacity} units"
                 )
+
+    def _units_of(self, piece: Piece, is_broadcast: bool) -> float:
+        header, offset, length, _, payload = piece
+        problem = None
+        if self._scale is None:
+            raise ProtocolError("it sent a piece of a packet, and the run has no packets")
+        if header.source not in self._plan.index or not (
+            is_broadcast or header.destination in self._plan.index
+        ):
+            problem = "names no node"
+        elif offset + length > header.size_bytes or (payload and len(payload) != length):
+            problem = "does not fit its packet or its payload"
+        elif is_broadcast != bool(header.broadcast):
+            problem = "is in the wrong kind of burst"
+        if problem:
+            raise ProtocolError(f"a piece {problem}: {piece!r:.300}")
+        return self._scale.units(length)
 
 
 def check_radio(radio: Radio, power_w: float, rate_nats: float) -> None:

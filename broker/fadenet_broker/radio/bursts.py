@@ -25,7 +25,7 @@ class Burst(NamedTuple):
 
 
 class Reception(NamedTuple):
-    """Each has the shape (bursts, slots up to the last that is used)."""
+    """Each has the shape (probes, slots up to the last that is used)."""
 
     signal_w: Floats
     interference_w: Floats
@@ -58,7 +58,14 @@ class BurstRadio:
         if plan.max_links > 1:
             self._crosstalks = np.array([plan.crosstalks[node] for node in plan.ids])
 
-    def carry(self, conditions: Conditions, slot: int, bursts: Sequence[Burst]) -> Reception:
+    def carry(
+        self,
+        conditions: Conditions,
+        slot: int,
+        bursts: Sequence[Burst],
+        probes: Sequence[tuple[int, int]] | None = None,
+    ) -> Reception:
+        """A probe is a burst's number and a listener. By default, each burst and its receiver."""
         count, slots = len(bursts), max([burst.positions[-1] for burst in bursts]) + 1
         senders = np.array([burst.sender for burst in bursts])[:, None]
         receivers = np.array([burst.receiver for burst in bursts])
@@ -66,15 +73,18 @@ class BurstRadio:
         for row, burst in enumerate(bursts):
             power_w[row, 0, _as_index(burst.positions)] = burst.power_w
         emissions, rows = Emissions(senders, power_w), np.arange(count)
+        wanted_rows = rows
+        if probes is not None:
+            wanted_rows, receivers = np.array(probes, np.intp).reshape(-1, 2).T
         fades = partial(self._fading.over_slots, first_slot=slot, slots=slots)
         medium = from_antennas = Medium(conditions, self._noise_w, fades)
         if self._crosstalks is not None:
             own_fades = partial(fades, antennas=antennas_of(bursts)[:, None])
             from_antennas = medium._replace(fades=own_fades)
-        signal_w, interference_w = np.empty((2, count, slots))
-        is_deaf = np.zeros((count, slots), np.bool_)
-        for part in in_chunks(count, count * slots):
-            listeners, wanted = receivers[part], rows[part]
+        signal_w, interference_w = np.empty((2, len(receivers), slots))
+        is_deaf = np.zeros((len(receivers), slots), np.bool_)
+        for part in in_chunks(len(receivers), count * slots):
+            listeners, wanted = receivers[part], wanted_rows[part]
             arriving_w = from_antennas.arriving_w(emissions, listeners)
             if self._crosstalks is not None:
                 is_sibling = (senders == senders[wanted].T) & (rows[:, None] != wanted)
@@ -82,7 +92,7 @@ class BurstRadio:
             signal_w[part], interference_w[part] = medium.separate(arriving_w, wanted, listeners)
             if self._half_duplex:
                 is_deaf[part] = medium.is_radiating(emissions, listeners)
-        return Reception(signal_w, interference_w, power_w[:, 0] > 0.0, is_deaf)
+        return Reception(signal_w, interference_w, power_w[wanted_rows, 0] > 0.0, is_deaf)
 
 
 def _as_index(positions: Sequence[int]) -> slice | list[int]:

@@ -24,6 +24,9 @@ class Terrain(Protocol):
     def link_gains(self, at_s: float) -> Floats | None:
         """Shape (N, N), linear, [sender, receiver]; None where positions decide the gains."""
 
+    def absent(self, at_s: float) -> NDArray[np.bool_]:
+        """Shape (N,): true for a node that is not there."""
+
 
 class MeanGains:
     """Path loss and shadowing over a terrain. A node has no gain to itself."""

@@ -6,11 +6,16 @@ from pydantic import Field
 
 from fadenet_protocol.messages.data import (
     DROPS_AFTER_SENDING,
+    PACKETS_DROP_REASONS,
+    Absent,
     Ack,
+    Births,
+    Broadcast,
     Data,
     DropReason,
     Feedback,
     Nak,
+    PacketTally,
     Tally,
 )
 from fadenet_protocol.messages.life import (
@@ -21,6 +26,8 @@ from fadenet_protocol.messages.life import (
     Hello,
     LinkLimits,
     OwnFlow,
+    OwnPacketFlow,
+    PacketRules,
     Radio,
     Stop,
     Traffic,
@@ -52,9 +59,13 @@ __all__ = [
     "DROPS_AFTER_SENDING",
     "FEATURES",
     "LARGEST",
+    "PACKETS_DROP_REASONS",
+    "Absent",
     "Ack",
     "AirRules",
     "Backlog",
+    "Births",
+    "Broadcast",
     "Called",
     "Control",
     "Data",
@@ -73,6 +84,9 @@ __all__ = [
     "Nak",
     "Note",
     "OwnFlow",
+    "OwnPacketFlow",
+    "PacketRules",
+    "PacketTally",
     "Pilot",
     "Place",
     "Price",
@@ -98,6 +112,7 @@ Message = Annotated[
     | AirRules
     | LinkLimits
     | Traffic
+    | PacketRules
     | Frame
     | Backlog
     | Note
@@ -114,10 +129,14 @@ Message = Annotated[
     | ToneWish
     | Called
     | Reading
+    | Births
+    | Absent
     | Data
+    | Broadcast
     | Ack
     | Nak
     | Tally
+    | PacketTally
     | Stop
     | Failure,
     Field(discriminator="type"),

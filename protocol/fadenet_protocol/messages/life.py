@@ -5,9 +5,10 @@ from typing import Any, Literal
 from fadenet_protocol.base import Settings
 from fadenet_protocol.layout import FrameLayout, Timing
 from fadenet_protocol.messages.values import Many
+from fadenet_protocol.packets import Reach
 from fadenet_protocol.segments import Count
 
-FEATURES = "slots", "modes", "packed"
+FEATURES = "slots", "modes", "packed", "packets", "absence"
 """What has joined the wire since real air. A node's hello lists those that it knows."""
 
 
@@ -102,13 +103,39 @@ class LinkLimits(Settings):
 
 
 class Traffic(Settings):
-    """The last message of a join, sent only if the scenario sets any of it for this node."""
+    """Part of a join, sent only if the scenario sets any of it for this node."""
 
     type: Literal["traffic"] = "traffic"
     patterns: Many[FlowPattern] = ()
     """One for each of the welcome's flows, or none if all run for ever."""
     queue_limit_nats: float | None = None
     max_attempts: int | None = None
+
+
+class OwnPacketFlow(Settings):
+    """A flow of packets that starts at this node. Unless it is a broadcast, the welcome has it."""
+
+    stream: Count
+    broadcast: Reach | None
+    priority: int
+    deadline_slots: float | None
+    elastic_bytes: int | None
+    """The size of the packets that the node makes itself. None if they come in `births`."""
+    start_slot: Count
+    end_slot: Count | None
+    size_bytes: Count | None
+    next_number: Count
+    next_byte: Count
+    """Like `next_number`, where the node's last life left off."""
+
+
+class PacketRules(Settings):
+    """The last message of a join, sent only if the scenario has packets."""
+
+    type: Literal["packets"] = "packets"
+    header_bytes: int
+    units_per_byte: float
+    flows: Many[OwnPacketFlow] = ()
 
 
 class Stop(Settings):
