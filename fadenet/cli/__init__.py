@@ -17,6 +17,7 @@ COMMANDS = {
     "run": "emulate a scenario, with one process for each node",
     "channel": "show the nodes and gains of a scenario or topology file",
     "optimum": "compute the best flow rates that any algorithm could reach",
+    "wifi": "run a scenario as 802.11a ad hoc in an installed ns-3, for comparison",
     "figures": "redraw the paper's figures, with their numbers as CSV",
     "logs": "read the nodes' logs of a run",
     "check": "verify a run from its files",

@@ -76,20 +76,8 @@ class Measures:
 
     def _of_packets(self, places: Sequence[int]) -> Values:
         totals = PacketTotals.together(self.totals[place].packets for place in places)
-        dropped = totals.drops.total()
-        delays_s = {"mean": totals.delays_s / totals.delivered if totals.delivered else None}
-        delays_s |= {f"p{it}": totals.delay_percentile_s(it) for it in PERCENTILES}
-        return {
-            "sent": totals.sent,
-            "delivered": totals.delivered,
-            "dropped": dropped,
-            "pending": totals.sent - totals.delivered - dropped,
-            "on_time": totals.on_time,
-            "on_time_ratio": totals.on_time_ratio(self._end_slot),
-            "delay_s": {key: it and round(it, 12) for key, it in delays_s.items()},
-            "goodput_bits_per_s": math.fsum(map(self._goodput_bits_per_s, places)),
-            "drops": dict(totals.drops.most_common()),
-        }
+        bits_per_s = math.fsum(map(self._goodput_bits_per_s, places))
+        return packet_measures(totals, self._end_slot, bits_per_s)
 
     def _goodput_bits_per_s(self, place: int) -> float:
         totals, slots = self.totals[place], max(self._slots, 1)
@@ -123,6 +111,23 @@ class Measures:
             **whole_run_measures(self._periods[number], self._plan.patterns[number]),
             **of_packets,
         }
+
+
+def packet_measures(totals: PacketTotals, end_slot: int, goodput_bits_per_s: float) -> Values:
+    dropped = totals.drops.total()
+    delays_s = {"mean": totals.delays_s / totals.delivered if totals.delivered else None}
+    delays_s |= {f"p{it}": totals.delay_percentile_s(it) for it in PERCENTILES}
+    return {
+        "sent": totals.sent,
+        "delivered": totals.delivered,
+        "dropped": dropped,
+        "pending": totals.sent - totals.delivered - dropped,
+        "on_time": totals.on_time,
+        "on_time_ratio": totals.on_time_ratio(end_slot),
+        "delay_s": {key: it and round(it, 12) for key, it in delays_s.items()},
+        "goodput_bits_per_s": goodput_bits_per_s,
+        "drops": dict(totals.drops.most_common()),
+    }
 
 
 def flow_measures(totals: FlowTotals, slots: int) -> Values:
