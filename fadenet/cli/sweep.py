@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shown = parser.add_argument_group("the figure and the table; all but --x may be repeated")
     for flag, metavar, meaning in (
         ("--measure", "NAME", "a column of results.csv, such as goodput or p95_delay"),
-        ("--class", "NAME", "the flows of this name"),
+        ("--class", "NAME", "the flows of this name; * stands for each class"),
         ("--label", "OLD=NEW", "your own words for a key, value, measure or class"),
         ("--baseline", "KEY=VALUE", "show differences from this varied value, paired by seed"),
     ):

@@ -133,7 +133,9 @@ def _spells(
                 "of one"
             )
     if not spells:
-        raise _NoLimitError("no flow whose rate is varied is on in the measured slots")
+        raise _NoLimitError(
+            "no flow whose rate is varied is on in the measured slots, broadcasts aside"
+        )
     return spells
 
 
@@ -145,7 +147,7 @@ def _flows_on(network: Network) -> Iterator[tuple[float, tuple[int, ...], int]]:
         start, end = flow.start_slot or 0, flow.end_slot or scenario.slots
         if (flow.size_nats or math.inf) < rate * (min(end, scenario.slots) - start):
             raise _NoLimitError("a flow with a size ends at a time that depends on its rate")
-        if rate:
+        if rate and not flow.broadcast:
             spans[number] = start, end
     grid = equal_parts(scenario.first_measured_slot, scenario.slots, instant_count(network))
     for at_s, (first, last) in zip(changing_times_s(network, grid), pairwise(grid), strict=True):

@@ -20,8 +20,9 @@ from fadenet.print_style import BLUE, COLUMN_WIDTH_IN, GREY, ORANGE, PAGE_WIDTH_
 from fadenet.scenario.genie import GENIE_NOTICE
 from fadenet.sweep.axes import Axes
 from fadenet.sweep.capacity_limit import CAPACITY_LIMIT, load_key
+from fadenet.sweep.columns import Row, class_column
 from fadenet.sweep.labels import axis_label, legend_labels, relabelled, tick_labels
-from fadenet.sweep.table import Row, is_number
+from fadenet.sweep.table import is_number
 from fadenet.sweep.view import Measure, View
 
 _COLOURS = BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
@@ -89,7 +90,9 @@ def draw(view: View, axes: Axes, means: Sequence[Row], seeds: int) -> PrintFigur
                 panel.tick_params(labelbottom=False)
             else:
                 _label_x(panel, view, xs)
-        _add_legend(figure, curves, bool(limits))
+        has_deadlines = not view.baseline and any(_deadline(it, curves) for it in view.measures)
+        marks = {"capacity limit": "--"} if limits else {}
+        _add_legend(figure, curves, marks | ({"deadline": ":"} if has_deadlines else {}))
         note = _footnote(means, seeds, view)
         letters = round(_FOOTNOTE_LETTERS_PER_IN * width_in)
         lines = (textwrap.fill(line, letters) for line in note.splitlines())
@@ -133,16 +136,28 @@ def _draw_measure(
         panel.scatter(
             x, y, 16, faces, marker=curve.marker, edgecolors=curve.colour, zorder=3, clip_on=False
         )
-    if measure.flow_class is not None:
-        panel.set_title(view.labels.get(measure.flow_class, measure.flow_class))
+    if view.has_classes:
+        panel.set_title(view.class_label(measure.flow_class))
     values = [it for curve in curves for mean in curve.means if (it := measure.of(mean)[0])]
     if view.baseline:
         panel.axhline(0, color=GREY, linewidth=0.7, zorder=1)
     else:
+        if deadline := _deadline(measure, curves):
+            panel.axhline(deadline, color=GREY, linestyle=":", linewidth=0.9, zorder=1)
+            values.append(deadline)
         _scale_y(panel, measure, values)
     panel.set_ylabel(view.title_of(measure))
     if measure.unit in ("bit/s", "J"):
         panel.yaxis.set_major_formatter(EngFormatter())
+
+
+def _deadline(measure: Measure, curves: Sequence[_Curve]) -> float | None:
+    """For the delay of a class, if it is the same at every point."""
+    if measure.flow_class is None or not measure.name.endswith("delay"):
+        return None
+    column = class_column(measure.flow_class, "deadline_s")
+    deadlines_s = {round(it, 9) for curve in curves for mean in curve.means if (it := mean[column])}
+    return measure.factor * deadlines_s.pop() if len(deadlines_s) == 1 else None
 
 
 def _scale_y(panel: Panel, measure: Measure, values: Sequence[float]) -> None:
@@ -189,14 +204,14 @@ def _limits(curves: Sequence[_Curve]) -> dict[float, str]:
     return colours
 
 
-def _add_legend(figure: Figure, curves: Sequence[_Curve], has_limits: bool) -> None:
+def _add_legend(figure: Figure, curves: Sequence[_Curve], marks: Mapping[str, str]) -> None:
+    """`marks` has the style of each grey line, by its meaning."""
     entries: list[tuple[str, Artist]] = []
     if curves[0].label and len(curves) <= _MOST_CURVES_NAMED:
         entries += [
             (c.label, Line2D([], [], color=c.colour, marker=c.marker, markersize=4)) for c in curves
         ]
-    if has_limits:
-        entries.append(("capacity limit", Line2D([], [], color=GREY, linestyle="--", lw=0.9)))
+    entries += [(name, Line2D([], [], color=GREY, ls=it, lw=0.9)) for name, it in marks.items()]
     if any(mean["unsettled_runs"] for curve in curves for mean in curve.means):
         hollow = Line2D([], [], color=GREY, marker="o", mfc="white", markersize=4, linestyle="none")
         entries.append(("not settled", hollow))

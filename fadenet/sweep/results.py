@@ -11,8 +11,9 @@ from fadenet.errors import FadenetError, InputError
 from fadenet.scenario.genie import GENIE_NOTICE
 from fadenet.sweep.axes import Axes, label_of
 from fadenet.sweep.capacity_limit import CAPACITY_LIMIT, limit_notice
+from fadenet.sweep.columns import Row
 from fadenet.sweep.labels import cell_text
-from fadenet.sweep.table import Row, as_csv, mean_rows, paired_differences
+from fadenet.sweep.table import as_csv, mean_rows, paired_differences
 from fadenet.sweep.view import Choice, Measure, Names, Style, View, checked_baseline, view_of
 from fadenet.units import figure_text
 from fadenet_protocol.files import replace_file
@@ -103,12 +104,13 @@ class Sweep:
         by_class: dict[str | None, dict[str, Measure]] = {}
         for measure in view.measures:
             by_class.setdefault(measure.flow_class, {})[view.title_of(measure)] = measure
-        titles = list(dict.fromkeys(title for it in by_class.values() for title in it))
-        has_classes = list(by_class) != [None]
+        fullest_first = sorted(by_class.values(), key=len, reverse=True)
+        titles = list(dict.fromkeys(title for it in fullest_first for title in it))
+        has_classes = view.has_classes
         rows = [
             [cell_text(key, mean[key]) for key in self.axes]
             + [f"{mean['complete_runs']}{'' if mean['local_knowledge'] else ' *'}"]
-            + ["(all)" if name is None else name] * has_classes
+            + [view.class_label(name)] * has_classes
             + [_with_interval(measures.get(title), mean) for title in titles]
             for mean in means
             for name, measures in by_class.items()

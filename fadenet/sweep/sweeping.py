@@ -13,10 +13,11 @@ from fadenet.scenario.model import Scenario
 from fadenet.sweep.axes import Axes, plain
 from fadenet.sweep.capacity_limit import capacity_limits
 from fadenet.sweep.cluster import import_dask, run_trials
+from fadenet.sweep.columns import Row
 from fadenet.sweep.grid import Trial, plan_trials
 from fadenet.sweep.results import RESULTS, Outcome, Sweep, save_outcome
 from fadenet.sweep.store import Store, open_store
-from fadenet.sweep.table import Row, as_csv, result_row
+from fadenet.sweep.table import as_csv, result_row
 from fadenet_protocol.files import replace_file
 
 _REST_PER_WRITE = 20

@@ -4,47 +4,23 @@ import csv
 import io
 import json
 import math
-import re
 import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fadenet.analysis.tables import flattened
 from fadenet.runs.summary import Summary
 from fadenet.sweep.axes import Axes, combinations, text_of
+from fadenet.sweep.columns import (
+    CLASS_MEASURES,
+    MEASURES,
+    Row,
+    class_column,
+    class_names,
+    measure_columns,
+)
 from fadenet.sweep.grid import Trial
 
-Row = dict[str, Any]
-
 CONFIDENCE = 0.95
-MEASURES = (
-    "goodput_nats_per_slot",
-    "goodput_bits_per_s",
-    "geometric_mean_goodput_nats_per_slot",
-    "share_of_optimum",
-    "delivery_ratio",
-    "mean_delay_slots",
-    "worst_p95_delay_slots",
-    "mean_jitter_slots",
-    "mean_hops",
-    "jain_index",
-    "utility",
-    "energy_per_bit_j",
-    "control_bytes_per_slot",
-    "data_share",
-    "geometric_mean_goodput_bits_per_s",
-    "mean_delay_s",
-    "worst_p95_delay_s",
-    "mean_jitter_s",
-)
-"""The columns that are averaged over the seeds."""
-CLASS_MEASURES = (
-    "on_time_ratio",
-    "delivery_ratio",
-    *(f"{it}_delay_s" for it in ("mean", "p50", "p95", "p99")),
-    "goodput_bits_per_s",
-)
-_CLASS_COLUMN = re.compile(r"class_(.*)_delivery_ratio", re.DOTALL)
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -53,69 +29,8 @@ def result_row(trial: Trial, summary: Summary) -> Row:
     """A failed run has no measures: it stopped early, so they would not be comparable."""
     row = {**trial.point.settings, "seed": trial.seed, "status": summary["status"]}
     is_complete = summary["status"] == "complete"
-    row |= _measures(summary, trial.point.slot_s) if is_complete else dict.fromkeys(MEASURES)
+    row |= measure_columns(summary, trial.point.slot_s) if is_complete else dict.fromkeys(MEASURES)
     return row | {"run": trial.name, "error": summary["error"]}
-
-
-def _measures(summary: Summary, slot_s: float) -> Row:
-    flows, ledger = summary["flows"], summary["ledger"]
-    goodputs = [flow["goodput_nats_per_slot"] for flow in flows]
-    bit_rates = [flow.get("goodput_bits_per_s", 0.0) for flow in flows]
-    total = math.fsum(goodputs)
-
-    def over_delivered_data(key: str) -> float | None:
-        weighted = (flow["goodput_nats_per_slot"] * (flow.get(key) or 0) for flow in flows)
-        return math.fsum(weighted) / total if total else None
-
-    tails = (flow.get("delay_slots", {}).get("p95") for flow in flows)
-    row = {
-        "goodput_nats_per_slot": total,
-        "goodput_bits_per_s": math.fsum(bit_rates),
-        "geometric_mean_goodput_nats_per_slot": _geometric_mean(goodputs),
-        "geometric_mean_goodput_bits_per_s": _geometric_mean(bit_rates),
-        "share_of_optimum": (summary.get("optimum") or {}).get("share"),
-        "delivery_ratio": ledger["delivered"] / ledger["admitted"] if ledger["admitted"] else None,
-        "mean_delay_slots": over_delivered_data("mean_delay_slots"),
-        "worst_p95_delay_slots": max(filter(None, tails), default=None),
-        "mean_jitter_slots": over_delivered_data("jitter_slots"),
-        "mean_hops": over_delivered_data("mean_hops"),
-        **{key: summary.get(key) for key in ("jain_index", "utility", "energy_per_bit_j")},
-        **summary["signalling"],
-        "local_knowledge": summary.get("local_knowledge", True),
-        "settled": summary.get("settled"),
-        "warnings": "; ".join(summary.get("warnings", ())),
-    }
-    for delay in ("mean_delay", "worst_p95_delay", "mean_jitter"):
-        slots = row[f"{delay}_slots"]
-        row[f"{delay}_s"] = None if slots is None else slots * slot_s
-    for name, packets in (summary.get("classes") or {}).items():
-        row |= {class_column(name, key): value for key, value in _of_a_class(packets).items()}
-    for number, flow in enumerate(flows):
-        row |= {f"flow{number}_{key}": value for key, value in flattened(flow).items()}
-    return row | {"slots_per_s": summary["slots_per_s"], "digest": summary["digest"]}
-
-
-def _geometric_mean(values: Sequence[float]) -> float:
-    return statistics.geometric_mean(values) if min(values) > 0 else 0.0
-
-
-def class_column(name: str, measure: str) -> str:
-    return f"class_{name}_{measure}"
-
-
-def class_names(rows: Sequence[Row]) -> list[str]:
-    columns = dict.fromkeys(column for row in rows for column in row)
-    return [match[1] for it in columns if (match := _CLASS_COLUMN.fullmatch(it))]
-
-
-def _of_a_class(packets: Row) -> Row:
-    delays = packets.get("delay_s") or {}
-    return {
-        "on_time_ratio": packets.get("on_time_ratio"),
-        "delivery_ratio": packets["delivered"] / packets["sent"] if packets["sent"] else None,
-        **{f"{it}_delay_s": delays.get(it) for it in ("mean", "p50", "p95", "p99")},
-        "goodput_bits_per_s": packets["goodput_bits_per_s"],
-    }
 
 
 def mean_rows(axes: Axes, rows: Sequence[Row], more: Iterable[str] = ()) -> list[Row]:

@@ -8,8 +8,16 @@ from typing import Any, NamedTuple, TypedDict
 from fadenet.errors import InputError
 from fadenet.sweep.axes import Axes, label_of, plain, text_of
 from fadenet.sweep.capacity_limit import load_key
+from fadenet.sweep.columns import (
+    CLASS_MEASURES,
+    MEASURES,
+    Row,
+    class_column,
+    class_names,
+    has_unnamed_flows,
+)
 from fadenet.sweep.labels import legend_labels, relabelled, value_names
-from fadenet.sweep.table import CLASS_MEASURES, MEASURES, Row, class_column, class_names, is_number
+from fadenet.sweep.table import is_number
 
 UNITS = {
     "nats/slot": ("_nats_per_slot", 1.0),
@@ -99,6 +107,13 @@ class View:
         return 2 if count == 4 else math.ceil(count / math.ceil(count / 3))
 
     @property
+    def has_classes(self) -> bool:
+        return any(it.flow_class is not None for it in self.measures)
+
+    def class_label(self, name: str | None) -> str:
+        return "all flows" if name is None else self.labels.get(name, name)
+
+    @property
     def baseline_label(self) -> str:
         return ", ".join(
             relabelled(key, [value], legend_labels(key, [value]), self.labels)[0]
@@ -109,7 +124,7 @@ class View:
         if (own := next((it for it in measure.names if it in self.labels), None)) is not None:
             return self.labels[own]
         title = _TITLES.get(measure.name, measure.name.replace("_", " "))
-        title = title if measure.flow_class is None else title.removeprefix("total ")
+        title = title.removeprefix("total ") if self.has_classes else title
         return ("Δ " if self.baseline else "") + title + (measure.unit and f" ({measure.unit})")
 
 
@@ -122,6 +137,8 @@ def view_of(
     _require_among("unit", asked_units, UNITS)
     units = [*asked_units, *(_RADIO_UNITS if has_radio_units else ())]
     classes = _listed(choice.get("flow_class"))
+    if classes == ["*"] and "*" not in (names := class_names(rows)):
+        classes = names or classes
     _require_among("class", classes, class_names(rows))
     baseline = checked_baseline(axes, choice.get("baseline"))
     varied = {key: values for key, values in axes.items() if len(values) > 1} or axes
@@ -132,8 +149,11 @@ def view_of(
     table = _Columns(rows, axes, units)
     if names := _listed(choice.get("measure")):
         measures = table.named(names, classes)
-    elif classes or 0 < len(table.classes) <= _MOST_CLASSES_UNASKED:
-        measures = table.of_classes(classes or table.classes, for_table)
+    elif classes:
+        measures = table.of_classes(classes, for_table)
+    elif has_radio_units and 0 < len(table.classes) <= _MOST_CLASSES_UNASKED:
+        everyone = [None] * has_unnamed_flows(rows)
+        measures = table.of_classes([*table.classes, *everyone], for_table)
     else:
         measures = table.named(_usual_measures(axes, rows, for_table), [])
     labels = {text_of(plain(old)): str(new) for old, new in (choice.get("labels") or {}).items()}
@@ -191,13 +211,16 @@ class _Columns:
                 measures.append(self._required(name, None))
         return measures
 
-    def of_classes(self, classes: Sequence[str], for_table: bool) -> list[Measure]:
+    def of_classes(self, classes: Sequence[str | None], for_table: bool) -> list[Measure]:
+        """None stands for all flows together."""
         measures = []
         for name in classes:
-            has_deadline = class_column(name, "on_time_ratio") in self._filled
-            shares = ["on_time_ratio"] * has_deadline
-            shares += ["delivery_ratio"] * (for_table or not has_deadline)
-            measures += self.named([*shares, "p95_delay", "goodput"], [name])
+            prefix = "" if name is None else class_column(name, "")
+            has_deadline = f"{prefix}on_time_ratio" in self._filled
+            shown = ["on_time_ratio"] * has_deadline
+            shown += ["delivery_ratio"] * (for_table or not has_deadline)
+            shown += ["p95_delay" if f"{prefix}p95_delay_s" in self._filled else "mean_delay"]
+            measures += [self._required(it, name) for it in (*shown, "goodput")]
         return measures
 
     def _required(self, name: str, flow_class: str | None) -> Measure:
@@ -229,10 +252,11 @@ class _Columns:
 def _usual_measures(axes: Axes, rows: Sequence[Row], for_table: bool) -> list[str]:
     load = load_key(axes)
     goodput = "goodput_bits_per_s" if load and load.endswith("bits_per_s") else "goodput"
+    on_time = ["on_time_ratio"] * any(row["on_time_ratio"] is not None for row in rows)
     if for_table:
-        return [goodput, "delivery_ratio", "mean_delay"]
-    if load:
-        return ["mean_delay", "delivery_ratio", "worst_p95_delay", goodput]
+        return [goodput, *on_time, "delivery_ratio", "mean_delay"]
+    if load or on_time:
+        return ["mean_delay", *(on_time or ["delivery_ratio"]), "worst_p95_delay", goodput]
     complete = [row for row in rows if row["status"] == "complete"]
     has_shares = all(row["share_of_optimum"] is not None for row in complete)
     pays_for_control = any(row["data_share"] < 1.0 for row in complete)

@@ -167,6 +167,34 @@ def test_a_reward_is_the_weighted_goodput_of_the_frame_just_played():
     assert [it for _, it, _ in masked] == [{"a": 0, "b": 0}] * 3
 
 
+@AIRS
+def test_packets_and_modes_play_as_they_do_in_a_run(tmp_path, air):
+    class Slowest(fadenet.LearnedPolicy):
+        def features(self, node):
+            features = super().features(node)
+            node.log(features=features.astype(np.float32).tolist())
+            return features
+
+        def act(self, observation, rng):
+            return 1
+
+    packets = {"packet_bytes": 200, "interval_s": 0.01, "deadline_s": 0.2}
+    flows = [
+        packets | {"sources": "all", "destination": "3"},
+        packets | {"source": "1", "broadcast": "network"},
+    ]
+    settings = {"slots": 320, "air": air, "radio.modes": "802.11a", "flows": flows}
+    env = make(settings)
+    steps = episode(env, choose=lambda _: 1)
+    assert env.action_space("1").n == 1 + 4 * 3 * 8
+    assert any(reward for _, rewards, _ in steps for reward in rewards.values())
+    run = fadenet.run(None, settings, policy=Slowest, out=tmp_path, transport="inprocess")
+    seen = [event["values"]["features"] for event in run.events("2", "policy")]
+    assert seen == [observations["2"] for observations, _, _ in steps]
+    assert all(flow["packets"]["sent"] for flow in run.summary["flows"])
+    assert any(flow["packets"]["delivered"] for flow in run.summary["flows"][:-1])
+
+
 def test_a_node_that_is_down_stays_an_agent_and_one_with_another_policy_is_none():
     steps = episode(make({"faults": FAULTS}))
     down = [info["2"]["slot"] for _, _, info in steps if not info["2"]["awake"]]

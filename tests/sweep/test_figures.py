@@ -164,3 +164,33 @@ def test_the_command_takes_the_same_choices(tmp_path, capsys):
     assert "difference from p=1/n" in shown.out
     with (tmp_path / "differences.csv").open() as file:
         assert [row["policy.name"] for row in csv.DictReader(file)] == ["full-power"]
+
+
+VOICE = {"name": "$voice", "packet_bytes": 60, "interval_s": 0.02, "deadline_s": 0.2}
+
+
+def test_packets_are_told_by_class_and_unnamed_flows_are_not_left_out(tmp_path):
+    flows = VOICE, {"name": "bulk", "rate_bits_per_s": 1e6}, {"rate_bits_per_s": 1e5}
+    scenario = clean_link(*flows, slots=640, warmup_slots=128)
+    vary = {"flows.0.interval_s": [0.02, 0.01]}
+    sweep = fadenet.run_sweep(scenario, vary=vary, out=tmp_path / "sweep")
+    run = fadenet.run(scenario, out=tmp_path / "run", transport="inprocess")
+    voice = run.summary["classes"]["$voice"]
+
+    headers, rows, _ = sweep.text_table()
+    cells = dict(zip(headers, rows[0], strict=True))
+    assert [row[2] for row in rows[:3]] == ["$voice", "bulk", "all flows"]
+    assert float(cells["share on time"]) == sweep.means[0]["on_time_ratio"] == 1
+    assert float(cells["goodput (Mbit/s)"]) == pytest.approx(0.024, rel=0.15)
+    assert sweep.means[0]["class_bulk_p95_delay_s"] == pytest.approx(
+        run.summary["flows"][1]["delay_slots"]["p95"] * scenario["slot_s"]
+    )
+    _, delay, *others = sweep.figure().axes
+    assert (delay.get_title(), delay.get_ylabel(), len(others)) == ("$voice", "95% delay (ms)", 7)
+    assert ys(delay)[1] == pytest.approx(1e3 * voice["delay_s"]["p95"])
+    assert [200, 200] in [list(line.get_ydata()) for line in delay.lines]
+    assert others[-1].get_xlabel() == "interval of flow 0 (ms)"
+    assert [it.get_title() for it in sweep.figure("goodput", flow_class="*").axes] == [
+        "$voice",
+        "bulk",
+    ]

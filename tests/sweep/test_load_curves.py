@@ -35,6 +35,14 @@ def test_a_flow_with_a_key_of_its_own_keeps_that_rate():
     assert limits(clean_link({}, {}, {}), axes) == pytest.approx([0.3] * 2)
 
 
+def test_the_limit_of_an_interval_pays_for_headers_and_leaves_broadcasts_out():
+    packets = {"packet_bytes": 92, "interval_s": 0.1}
+    scenario = clean_link(packets, packets)
+    scenario["flows"][1] = packets | {"source": "a", "broadcast": "neighbours"}
+    least_s = 8 * (92 + 8) / (20e6 / math.log(2))
+    assert limits(scenario, {"flows.*.interval_s": [0.1, 0.01]}) == pytest.approx([least_s] * 2)
+
+
 def test_the_limit_is_that_of_the_flows_that_are_on_together():
     axes = {ALL_RATES: [0.3, 0.9]}
     turns = {"end_slot": 1600}, {"start_slot": 1600}
