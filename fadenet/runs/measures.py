@@ -26,7 +26,8 @@ class Measures:
         self.checkpoints = [it for it in outcome.checkpoints if it.slot >= self.first_slot]
         self._slots = outcome.slots - self.first_slot
         self.totals = ledger.after_warmup if has_warmed_up else ledger.during_warmup
-        self._periods = list(zip(ledger.during_warmup, ledger.after_warmup, strict=True))
+        self.periods = list(zip(ledger.during_warmup, ledger.after_warmup, strict=True))
+        self.holdings = ledger.holdings
         self._end_slot = outcome.slots
         self.flows = [self._of_flow(number) for number in range(len(plan.flows))]
 
@@ -108,7 +109,7 @@ class Measures:
             ),
             "mean_hops": _ratio(totals.unit_hops, totals.delivered_units),
             "looped_share": _ratio(totals.looped_units_by_link.total(), totals.carried_units),
-            **whole_run_measures(self._periods[number], self._plan.patterns[number]),
+            **whole_run_measures(self.periods[number], self._plan.patterns[number]),
             **of_packets,
         }
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fadenet.runs.checksums import folder_checksums, summary_checksum
+from fadenet.runs.diagnosis import diagnose
 from fadenet.runs.folder import SUMMARY, log_files
 from fadenet.runs.measures import Measures
-from fadenet.runs.settling import timing_warnings, unsettled_warnings
 from fadenet.scenario.genie import GENIE
 from fadenet.version import __version__
 from fadenet_broker.broker import Outcome
@@ -30,8 +30,8 @@ def summarise(
 ) -> Summary:
     slots = outcome.slots
     measures = Measures(plan, outcome)
-    unsettled = unsettled_warnings(plan, measures)
     is_complete = outcome.status == "complete"
+    is_settled, warnings = diagnose(plan, outcome, measures) if is_complete else (False, [])
     per_slot = 1.0 / max(slots, 1)
     control = outcome.control
     logs = log_files(plan.ids)
@@ -74,8 +74,8 @@ def summarise(
         "flows": measures.flows,
         "classes": measures.classes(),
         **measures.of_run(),
-        "settled": is_complete and not unsettled,
-        "warnings": [*unsettled, *timing_warnings(plan, measures)] if is_complete else [],
+        "settled": is_settled,
+        "warnings": warnings,
         "ledger": outcome.ledger.balance(),
         "units_per_nat": UNITS_PER_NAT,
         "signalling": {

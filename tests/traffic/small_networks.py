@@ -38,3 +38,24 @@ def two_hops(*flows, **tables):
 
 def nats(run, entry):
     return run.summary["ledger"][entry] / run.summary["units_per_nat"]
+
+
+def packet_link(*flows, **tables):
+    """Ten frames of eight slots, each of which brings 750 bytes."""
+    radio = {"modes": [{"bits_per_s": 6e6, "sinr_db": 0.3}]}
+    scenario = clean_link(*flows, slots=80, slot_s=0.001, radio=radio) | tables
+    flows = [{key: it for key, it in flow.items() if it is not None} for flow in scenario["flows"]]
+    return scenario | {"flows": flows}
+
+
+def replay(folder, *packets):
+    """The keys of a flow of these (time_s, bytes)."""
+    file = folder / f"packets-{len(list(folder.glob('*.csv')))}.csv"
+    file.write_text("time_s,bytes\n" + "".join(f"{time_s},{size}\n" for time_s, size in packets))
+    return {"packets_file": file}
+
+
+def rows(run, key):
+    """All that the record has under this key, in its entries or their transmissions."""
+    holders = [it for entry in run.air() for it in (entry, *entry.get("transmissions", ()))]
+    return [row for holder in holders for row in holder.get(key, ())]

@@ -105,3 +105,26 @@ def test_the_manuals_example_runs_and_draws_no_bar_into_a_pipe(tmp_path, air):
     assert (done.returncode, "slot/s" in done.stderr) == (0, False)
     assert "done in slot" in done.stdout
     assert_sound(fadenet.open_run(tmp_path / "run"))
+
+
+def test_a_trickle_is_not_rounded_away(tmp_path):
+    run = play(tmp_path, clean_link({"rate_nats_per_slot": 3e-7}), frame_slots=1, slots=100)
+    assert run.summary["ledger"]["delivered"] == 30
+
+
+@pytest.mark.parametrize(
+    "flow", [{"rate_nats_per_slot": 0.25}, {}, {"packet_bytes": 100, "interval_s": 0.05}]
+)
+def test_an_absent_source_makes_no_data(tmp_path, flow):
+    (trace := tmp_path / "late.xml").write_text(
+        '<fcd-export><timestep time="0"><vehicle id="b" x="0" y="0"/></timestep>'
+        + "".join(
+            f'<timestep time="{s}"><vehicle id="b" x="0" y="0"/><vehicle id="a" x="9" y="0"/>'
+            "</timestep>"
+            for s in (0.8, 2)
+        )
+        + "</fcd-export>"
+    )
+    scenario = clean_link(flow, nodes=[], topology={"file": trace, "coordinates": "metres"})
+    run = play(tmp_path / "run", scenario, slots=120)
+    assert min(it["data"][0][0] for it in run.events("a", "admit")) in range(80, 85)

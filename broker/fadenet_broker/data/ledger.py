@@ -21,7 +21,7 @@ class Holding(NamedTuple):
 
     units: int
     waiting_since_slot: int
-    """The frame in which the node last passed any on, or in which its oldest data was born."""
+    """Since then it has held some, and has passed none on."""
 
 
 @dataclass
@@ -59,7 +59,10 @@ class Ledger:
         self._queued_units = 0
         self._slot = 0
         self._node_bits: dict[str, int] = {}
-        self._passed_on: dict[tuple[int, str], int] = {}
+        self.passed_on: dict[tuple[int, str], int] = {}
+        """By flow and node, the frame in which it last passed any on, or else first got any."""
+        self.sent_in_vain: dict[tuple[int, str], tuple[int, str]] = {}
+        """By flow and node, the frame and receiver of its last burst of which nothing arrived."""
         self.holdings: list[dict[str, Holding]] = [{} for _ in range(flow_count)]
         """For each flow, by node."""
 
@@ -105,18 +108,23 @@ class Ledger:
         for stream, segment in self._known(arrived):
             totals = period[stream.flow]
             totals.carried_units += segment.end - segment.start
-            self._passed_on[stream.flow, sender] = self._slot
+            self.passed_on[stream.flow, sender] = self._slot
+            self.passed_on.setdefault((stream.flow, receiver), self._slot)
             for start, end, trail in stream.trails[sender].runs(segment.start, segment.end):
                 stream.trails[receiver].assign(start, end, (trail | left) + 1)
                 if trail & reached:
                     totals.looped_units_by_link[sender, receiver] += end - start
+
+    def note_vain_burst(self, sender: str, receiver: str, sent: Iterable[Segment]) -> None:
+        for stream, _ in self._known(sent):
+            self.sent_in_vain[stream.flow, sender] = self._slot, receiver
 
     def note_holdings(self, held: Mapping[str, Iterable[Segment]]) -> None:
         self.holdings = [{} for _ in self.holdings]
         for node, segments in held.items():
             for stream, (born_slot, *_, start, end) in self._known(segments):
                 if units := _size(stream.delivered.missing(start, end)):
-                    since = max(born_slot, self._passed_on.get((stream.flow, node), 0))
+                    since = max(born_slot, self.passed_on.get((stream.flow, node), 0))
                     before = self.holdings[stream.flow].get(node, Holding(0, since))
                     self.holdings[stream.flow][node] = Holding(
                         before.units + units, min(before.waiting_since_slot, since)

@@ -98,8 +98,10 @@ class PacketBook:
             if packet and node in packet.awaited_by:
                 self._deliver(packet, node, slot, hops)
         for source, stream, number, reason in tally.dropped:
-            if packet := self._open.get((source, stream, number)):
-                packet.reason = packet.reason or reason
+            if (packet := self._open.get((source, stream, number))) and not packet.reason:
+                packet.reason = reason
+                if reason == "deadline":
+                    packet.totals.deadline_drops_by_node[node] += 1
 
     def reconcile(self, slot: int, unsent_broadcasts: Collection[PacketId]) -> None:
         """After the ledger's: close the packets that no longer can arrive."""

@@ -184,7 +184,11 @@ class DataSlots:
             record["pieces"] = pieces
         one = _Carried(data, good if heard else [False] * len(good), record)
         self._remember_losses(one)
-        self._ledger.carry(data.sender, data.receiver, arrived)
+        if arrived:
+            self._ledger.carry(data.sender, data.receiver, arrived)
+        else:
+            first = self._segments(data.packets[0] or ())
+            self._ledger.note_vain_burst(data.sender, data.receiver, first)
         self._roster.digest.update(record["decodable"].encode())
         self._spend(data)
         return one

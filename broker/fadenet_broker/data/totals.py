@@ -17,6 +17,7 @@ class PacketTotals:
     delivered: int = 0
     on_time: int = 0
     drops: Counter[str] = field(default_factory=Counter)
+    deadline_drops_by_node: Counter[str] = field(default_factory=Counter)
     delays_s: float = 0.0
     """Their sum."""
     _delay_bins: dict[float, tuple[int, float]] = field(default_factory=dict)
