@@ -95,10 +95,12 @@ def write_report(
     *,
     optimum: bool = False,
     check: bool = True,
+    frame: int | None = None,
 ) -> Path:
     """Write one HTML page on a run, or on several side by side, as `fadenet report` does.
 
     `out` is the page or a folder for it. With `optimum`, that of a large network is computed too.
+    `frame` is a slot whose frame the page should show.
     """
     from fadenet.report.writing import report_on
 
@@ -107,7 +109,8 @@ def write_report(
         raise InputError("runs: there are none to report on")
     folders = [it.folder if isinstance(it, Run) else Path(it) for it in given]
     place = None if out is None else str(out)
-    return report_on(folders, place, optimum=optimum, check=check, progress=False)[0].absolute()
+    path, _ = report_on(folders, place, optimum=optimum, check=check, frame=frame, progress=False)
+    return path.absolute()
 
 
 def parallel_env(

@@ -1,13 +1,13 @@
 """Write one HTML page on a run, or on several side by side. It works offline.
 
 The page opens with each flow's goodput beside the optimum, the delay, the cost of signalling and
-the checker's verdict. Then come the network on a time slider, plots over time, and each node.
-An earlier report is replaced; no other file is.
+the checker's verdict. Then come the network on a time slider, single frames slot by slot, plots
+over time, and each node. An earlier report is replaced; no other file is.
 
 examples:
   fadenet report runs/20270104-093000
   fadenet report pricing-run paper-run --out comparison.html
-  fadenet report large-run --optimum
+  fadenet report large-run --optimum --frame 12000
 """
 
 import argparse
@@ -38,12 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-check", action="store_true", help="skip the checker, which takes much of the time"
     )
+    parser.add_argument(
+        "--frame", metavar="SLOT", type=int, help="show the frame of this slot, and those after it"
+    )
     add_json_argument(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     wanted = {"optimum": arguments.optimum, "check": not arguments.no_check, "progress": True}
-    path, reports = report_on(arguments.runs, arguments.out, **wanted)
+    path, reports = report_on(arguments.runs, arguments.out, frame=arguments.frame, **wanted)
     size = path.stat().st_size
     if arguments.json:
         brief = [_in_brief(report) for report in reports]

@@ -49,8 +49,7 @@ class AirTime:
         for packet in frame.get("packets", ()):
             part = self._turns[_kind_of_turn(packet["turn"])]
             part.packets += 1
-            fates = {node: fate for fate in FATES for node in packet.get(fate, ())}
-            part.fates.update(fates.get(node, OUT_OF_REACH) for node in packet["to"] or fates)
+            part.fates.update(fates_of(packet))
 
     def shares(self) -> list[tuple[Part, float]]:
         """The data, and then each kind of control that the layout has, with its share."""
@@ -79,6 +78,12 @@ class AirTime:
             "reports": sum(cost(parts.reports) for parts in frame.rounds),
             "answers": cost(frame.answers),
         }
+
+
+def fates_of(packet: Entry) -> list[str]:
+    """Of a control packet, at each node that it was meant for."""
+    fates = {node: fate for fate in FATES for node in packet.get(fate, ())}
+    return [fates.get(node, OUT_OF_REACH) for node in packet["to"] or fates]
 
 
 def _kind_of_turn(number: int) -> str:

@@ -1,20 +1,12 @@
 """Lines up runs that may differ in their flows, nodes and settings."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fadenet.report.rows import repeat_mark
 from fadenet.report.run_report import RunReport
-
-
-@dataclass
-class SharedFlow:
-    name: str
-    numbers: dict[int, int] = field(default_factory=dict)
-    """From each run that has the flow to its place in that run."""
 
 
 def run_names(folders: Sequence[Path]) -> list[str]:
@@ -26,20 +18,7 @@ def run_names(folders: Sequence[Path]) -> list[str]:
         while any(other != parts and other[-depth:] == parts[-depth:] for other in paths):
             depth += 1
         names.append(str(Path(*parts[-depth:])))
-    return [name + _repeat(names[:place].count(name)) for place, name in enumerate(names)]
-
-
-def shared_flows(reports: Sequence[RunReport]) -> list[SharedFlow]:
-    """Flows match by their ends, and those with the same ends by their order."""
-    flows: dict[tuple[str, str, int], SharedFlow] = {}
-    for run, report in enumerate(reports):
-        seen: Counter[tuple[str, str]] = Counter()
-        for number, flow in enumerate(report.results.flows):
-            ends = flow.source, flow.destination
-            name = " → ".join(ends) + _repeat(seen[ends])
-            flows.setdefault((*ends, seen[ends]), SharedFlow(name)).numbers[run] = number
-            seen[ends] += 1
-    return list(flows.values())
+    return [name + repeat_mark(names[:place].count(name)) for place, name in enumerate(names)]
 
 
 def settings_table(reports: Sequence[RunReport]) -> dict[str, list[str | None]]:
@@ -67,7 +46,3 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, str]]:
             yield f"{key}[{number}]", ", ".join(f"{k} = {v}" for k, v in _flattened("", table))
     else:
         yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _repeat(earlier: int) -> str:
-    return f" ({earlier + 1})" if earlier else ""

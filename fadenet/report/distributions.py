@@ -1,6 +1,8 @@
 """How delays and powers are spread over the measured slots."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 from fadenet.report.series import rounded
@@ -8,17 +10,28 @@ from fadenet.report.series import rounded
 MOST_DELAY_POINTS = 200
 
 
-def cumulative_delays(units_by_delay_slots: Counter[int]) -> dict[str, list[float | None]]:
-    """The share of the data that came within each delay. Small steps are taken together."""
-    delays = sorted(units_by_delay_slots)
-    total = units_by_delay_slots.total()
-    points: dict[int, tuple[int, float]] = {}
-    for delay, units in zip(
-        delays, accumulate(units_by_delay_slots[d] for d in delays), strict=True
-    ):
-        points[units * MOST_DELAY_POINTS // total] = delay, units / total
+@dataclass
+class Delays:
+    """Of a flow, in the page's unit. Fluid is weighed by its amount, and packets are counted."""
+
+    arrived: Counter[float] = field(default_factory=Counter)
+    missing: int = 0
+    """Packets that never came. They keep the curve from reaching 1."""
+
+
+def cumulative_delays(flows: Iterable[Delays]) -> dict[str, list[float | None]]:
+    """The share that came within each delay. Small steps are taken together."""
+    arrived: Counter[float] = Counter()
+    total = 0
+    for flow in flows:
+        arrived.update(flow.arrived)
+        total += flow.arrived.total() + flow.missing
+    delays, count = sorted(+arrived), arrived.total()
+    points: dict[int, tuple[float, float]] = {}
+    for delay, within in zip(delays, accumulate(arrived[it] for it in delays), strict=True):
+        points[within * MOST_DELAY_POINTS // count] = delay, within / total
     return {
-        "slots": [delay for delay, _ in points.values()],
+        "delays": [rounded(delay) for delay, _ in points.values()],
         "shares": [rounded(share) for _, share in points.values()],
     }
 

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
+from functools import partial
 from importlib.resources import files
 from operator import methodcaller
 from typing import Any
@@ -11,10 +12,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
+from fadenet.analysis.result_columns import Column, delay_columns, rate_columns
 from fadenet.report.air_time import SHOWN_FATES
-from fadenet.report.comparison import run_names, settings_table, shared_flows
+from fadenet.report.charts import Charts
+from fadenet.report.comparison import run_names, settings_table
+from fadenet.report.rows import ARROW, Row, Rows, results_in
 from fadenet.report.run_report import MOST_BINS, RunReport
-from fadenet.units import with_prefix
+from fadenet.units import NO_VALUE, Units, figure_text, percent_text, with_prefix
 from fadenet.version import __version__
 
 MOST_BYTES = 14_000_000
@@ -26,23 +30,27 @@ _SCRIPTS = (
     "spacing",
     "map",
     "network",
+    "frames",
     "timelines",
     "nodes",
     "main",
 )
-_NO_VALUE = "–"
 _log = logging.getLogger("fadenet")
 
 
 def render_page(reports: Sequence[RunReport]) -> bytes:
     """Time is binned ever more coarsely until the page fits."""
     names = run_names([report.files.folder for report in reports])
-    flows = shared_flows(reports)
+    results = [report.results for report in reports]
+    rows, units = Rows(results), reports[0].units
     ids = list(dict.fromkeys(node for report in reports for node in report.nodes))
     context = {
         "reports": reports,
+        "runs": reports,
         "names": names,
-        "flows": flows,
+        "rows": rows,
+        "columns_of": partial(_columns, units),
+        "units": units,
         "ids": ids,
         "fates": SHOWN_FATES,
         "settings": settings_table(reports),
@@ -55,7 +63,11 @@ def render_page(reports: Sequence[RunReport]) -> bytes:
         "runs": [
             report.plots | {"name": name} for report, name in zip(reports, names, strict=True)
         ],
-        "flows": [{"name": flow.name, "numbers": list(flow.numbers.items())} for flow in flows],
+        "flows": list(map(_members, rows.flows)),
+        "lines": list(map(_members, rows.coloured)),
+        "charts": Charts(rows, results, [report.delays for report in reports]).as_json(),
+        "units": {kind: unit.name for kind, unit in units._asdict().items()},
+        "fates": SHOWN_FATES,
         "ids": ids,
     }
     template = _environment().get_template("page.html")
@@ -71,6 +83,20 @@ def render_page(reports: Sequence[RunReport]) -> bytes:
         merged *= 2
 
 
+def _members(row: Row) -> dict[str, Any]:
+    places = [(run, result.places) for run, result in row.results.items()]
+    return {"name": row.name, "colour": row.colour, "places": places}
+
+
+def _columns(units: Units, rows: Sequence[Row]) -> list[Column]:
+    results = results_in(rows)
+    rates = rate_columns(results, units)
+    if "optimum" in (titles := [column.title for column in rates]):
+        shares = [percent_text(result.share_of_optimum) for result in results]
+        rates.insert(titles.index("optimum") + 1, Column("share", shares))
+    return [*rates, *delay_columns(results, units, ARROW)]
+
+
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("fadenet.report", "assets"),
@@ -80,8 +106,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "figure": _figure,
-        "percent": _percent,
+        "figure": figure_text,
+        "percent": percent_text,
         "whole": _whole,
         "prefixed": _prefixed,
     }
@@ -97,23 +123,10 @@ def _source(package: str, name: str) -> Markup:
     return Markup(files(package).joinpath(name).read_text(encoding="utf-8"))
 
 
-def _figure(value: float | None) -> str:
-    """Three significant digits, and no exponent at everyday sizes."""
-    if value is None:
-        return _NO_VALUE
-    return f"{value:,.0f}" if value == 0 or 99.95 <= abs(value) < 1e9 else f"{value:#.3g}"
-
-
 def _whole(value: int | None) -> str:
-    return _NO_VALUE if value is None else f"{value:,}"
+    return NO_VALUE if value is None else f"{value:,}"
 
 
 def _prefixed(value: float | None, unit: str) -> Markup:
-    number, prefix = (_NO_VALUE, "") if value is None else with_prefix(value)
+    number, prefix = (NO_VALUE, "") if value is None else with_prefix(value)
     return Markup("{} <small>{}{}</small>").format(number, prefix, unit)
-
-
-def _percent(share: float | None) -> str:
-    if share is None:
-        return _NO_VALUE
-    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"

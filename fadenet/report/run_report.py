@@ -1,6 +1,6 @@
 """All that a report shows of one run."""
 
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,8 +9,10 @@ from tqdm import tqdm
 from fadenet.analysis.checks.verdict import Verdict
 from fadenet.analysis.optima import Optima
 from fadenet.errors import InputError
-from fadenet.report.distributions import cumulative_delays, power_shares
+from fadenet.report.air_time import AirTime
+from fadenet.report.distributions import power_shares
 from fadenet.report.faults import fault_periods
+from fadenet.report.frames import Frames
 from fadenet.report.node_log import NodeLog
 from fadenet.report.places import Places
 from fadenet.report.results import Results
@@ -18,17 +20,17 @@ from fadenet.report.series import Bins
 from fadenet.report.traffic import NodeTraffic, Traffic
 from fadenet.runs.files import RunFiles
 from fadenet.runs.interim import slots_recorded
+from fadenet.runs.lines import Entry
+from fadenet.scenario.genie import GENIE_NOTICE
 from fadenet.scenario.network import Network
 from fadenet.scenario.planning import make_plan
-from fadenet.units import w_to_dbm
+from fadenet.units import Units, w_to_dbm
 
 MOST_BINS = 200
 MOST_STEPS_STATIC = 40
 MOST_STEPS_MOVING = 100
 STEPS_IN_A_SHORT_RUN = 20
 FRAMES_PER_STEP = 6
-MOST_DELAY_CURVES = 10
-_PLOTTED_RESULTS = ("source", "destination", "goodput", "goodput_ci95", "optimum")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class NodeFacts:
     sending_share: float | None
     arrived_share: float | None
     power_dbm: float | None
-    backlog_nats: float | None
+    backlog: float | None
     timeouts: int | None
     remarks: list[str]
 
@@ -47,32 +49,47 @@ class NodeFacts:
 class RunReport:
     """Streams the run's files once, and keeps only bins."""
 
-    def __init__(self, files: RunFiles, optima: Optima, verdict: Verdict | None) -> None:
+    def __init__(
+        self,
+        files: RunFiles,
+        optima: Optima,
+        verdict: Verdict | None,
+        units: Units,
+        frame_slot: int | None = None,
+    ) -> None:
         self.files, self.summary, self.scenario = files, files.summary, files.scenario
-        self.verdict = verdict
+        self.verdict, self.units = verdict, units
+        self.notice = GENIE_NOTICE if self.scenario.has_genie else None
         network = _network_of(files)
-        self.results = Results(self.summary, optima.of(self.summary, network), self.scenario)
+        are_elastic = [flow.rate_nats_per_slot is None for flow in network.flows]
+        self.results = Results(self.summary, units, are_elastic, optima.of(self.summary, network))
         self.slots = self.summary["slots"] if self.summary["digest"] else _slots_recorded(files)
         self.faults = fault_periods(files, self.slots)
         self.nodes: dict[str, NodeFacts] = {}
+        self.air_time: AirTime | None = None
+        """None while signalling is free."""
 
         steps = _slider_steps(self.slots, network)
         self._bins = Bins(self.slots, self.scenario.frame_slots, MOST_BINS)
-        traffic = Traffic(files, self._bins, steps, make_plan(network).timing)
-        self.air_time = traffic.air_time if self.slots else None
+        traffic = Traffic(files, self._bins, steps, units)
+        frames = Frames(files, self.slots, frame_slot, units.rate)
+        for frame in self._frames(network):
+            traffic.see(frame)
+            frames.see(frame)
+        self.delays = [flow.delays(units.delay) for flow in traffic.flows]
         self._flow_plots: list[dict[str, Any]] = [
-            {key: getattr(result, key) for key in _PLOTTED_RESULTS}
-            | {"delivered": flow.goodput, "waited": flow.nat_slots_waited}
-            for result, flow in zip(self.results.flows, traffic.flows, strict=True)
+            {"source": stated["source"], "destination": stated["destination"]}
+            | {
+                "optimum": result.optimum,
+                "delivered": flow.goodput,
+                "waited": flow.nat_slots_waited,
+            }
+            for stated, result, flow in zip(
+                self.summary["flows"], self.results.flows, traffic.flows, strict=True
+            )
         ]
-        delays = [flow.measured.units_by_delay_slots for flow in traffic.flows]
-        if len(delays) <= MOST_DELAY_CURVES:
-            for plot, own in zip(self._flow_plots, delays, strict=True):
-                plot["delays"] = cumulative_delays(own)
-        all_delays: Counter[int] = Counter()
-        for own in delays:
-            all_delays.update(own)
         ids = tqdm(files.ids, "reading logs", unit="node", leave=False, delay=2, disable=None)
+        least_w, most_w = network.power_limits_w()
         self.plots = {
             "edges": self._bins,
             "slots": self.slots,
@@ -80,15 +97,27 @@ class RunReport:
             "measuredFrom": self.summary["measured_from_slot"],
             "startS": self.scenario.start_s,
             "slotS": self.scenario.slot_s,
+            "factors": {kind: unit.factor for kind, unit in units._asdict().items()},
+            "powerRangeDbm": [w_to_dbm(least_w.min()), w_to_dbm(most_w.max())],
             "isStatic": network.is_static,
             "places": Places(network, files.ids, steps),
             "traffic": traffic.links,
-            "delays": cumulative_delays(all_delays),
+            "frames": frames,
             "faults": [asdict(fault) for fault in self.faults],
             "nodes": [self._node(*pair) for pair in zip(ids, traffic.nodes, strict=True)],
             "flows": self._flow_plots,
         }
         """What the page's scripts draw."""
+
+    def _frames(self, network: Network) -> Iterator[Entry]:
+        """Those of the record. Their air time is counted on the way."""
+        for entry in self.files.sound_air("layout", "frame"):
+            if entry["event"] == "layout":
+                self.air_time = AirTime(entry, make_plan(network).timing) if self.slots else None
+            elif entry["slot"] < self.slots:
+                if self.air_time:
+                    self.air_time.see(entry)
+                yield entry
 
     def _node(self, node: str, traffic: NodeTraffic) -> dict[str, Any]:
         log = NodeLog(self.files, node, self._bins)
@@ -121,12 +150,13 @@ class RunReport:
         )
         if log is None and self.slots and self.scenario.log.detail != "off":
             remarks.append("no log")
+        nats = log.backlog.total / log.known_slots if log and log.known_slots else None
         return NodeFacts(
             role=self._role(node) or ("relay" if packets else "silent"),
             sending_share=slots_sending / self.slots if self.slots else None,
             arrived_share=traffic.packets_arrived / packets if packets else None,
             power_dbm=w_to_dbm(energy / slots_sending) if energy else None,
-            backlog_nats=log.backlog.total / log.known_slots if log and log.known_slots else None,
+            backlog=self.units.amount.of(nats),
             timeouts=log.timeouts if log else None,
             remarks=remarks,
         )

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from fadenet.analysis.replay import positions_of
-from fadenet.report.air_time import AirTime
+from fadenet.report.distributions import Delays
 from fadenet.report.series import Bins, Detail, Series, rounded
 from fadenet.runs.files import RunFiles
 from fadenet.runs.lines import Entry
 from fadenet.runs.summary import flow_of_stream
-from fadenet.units import w_to_dbm
+from fadenet.units import Unit, Units, w_to_dbm
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.base import UNITS_PER_NAT
-from fadenet_protocol.layout import Timing
 from fadenet_protocol.segments import RangeSet
 
 MOST_LINKS_DRAWN = 600
@@ -28,6 +27,10 @@ class FlowTraffic:
     goodput: Series
     nat_slots_waited: Series
     measured: FlowTotals
+
+    def delays(self, unit: Unit) -> Delays:
+        by_slots = self.measured.units_by_delay_slots
+        return Delays(Counter({unit.factor * slots: units for slots, units in by_slots.items()}))
 
 
 class NodeTraffic:
@@ -44,8 +47,9 @@ class NodeTraffic:
 class Links(Detail):
     """What each link carried, step by step and over the measured slots."""
 
-    def __init__(self, steps: Bins, measured_from: int) -> None:
+    def __init__(self, steps: Bins, measured_from: int, rate: Unit) -> None:
         self._steps = steps
+        self._rate = rate
         self._measured_from = measured_from
         self._by_step: list[_Loads] = [Counter() for _ in range(steps.count)]
         self._measured: _Loads = Counter()
@@ -62,53 +66,51 @@ class Links(Detail):
             loads: _Loads = Counter()
             for step in self._by_step[first : first + merged]:
                 loads.update(step)
-            steps.append(_picture(loads, edges[number], edges[number + 1]))
-        measured = _picture(self._measured, self._measured_from, self._steps.slots)
+            steps.append(_picture(loads, edges[number], edges[number + 1], self._rate))
+        measured = _picture(self._measured, self._measured_from, self._steps.slots, self._rate)
         return {"steps": steps, "measured": measured}
 
 
-def _picture(loads: _Loads, start: int, end: int) -> dict[str, Any]:
-    """Links are [sender, receiver, nats per slot, main flow], the busiest first."""
+def _picture(loads: _Loads, start: int, end: int, rate: Unit) -> dict[str, Any]:
+    """Links are [sender, receiver, rate, main flow], the busiest first."""
     totals: Counter[tuple[int, int]] = Counter()
     main_flows: dict[tuple[int, int], int] = {}
     for (sender, receiver, flow), units in loads.most_common():
         totals[sender, receiver] += units
         main_flows.setdefault((sender, receiver), flow)
     links = [
-        [*link, rounded(units / UNITS_PER_NAT / max(end - start, 1)), main_flows[link]]
+        [
+            *link,
+            rounded(rate.factor * units / UNITS_PER_NAT / max(end - start, 1)),
+            main_flows[link],
+        ]
         for link, units in totals.most_common(MOST_LINKS_DRAWN)
     ]
     return {"start": start, "end": end, "links": links, "used": len(totals)}
 
 
 class Traffic:
-    """Reads the record once. Flows and nodes are in the summary's order."""
+    """Is shown each frame. Flows and nodes are in the summary's order."""
 
-    def __init__(self, files: RunFiles, bins: Bins, steps: Bins, timing: Timing) -> None:
+    def __init__(self, files: RunFiles, bins: Bins, steps: Bins, units: Units) -> None:
         flows = files.summary["flows"]
         self.flows = [FlowTraffic(Series(bins), Series(bins), FlowTotals()) for _ in flows]
         self.nodes = [NodeTraffic(bins) for _ in files.ids]
         self._measured_from = files.summary["measured_from_slot"]
-        self.links = Links(steps, self._measured_from)
-        self.air_time: AirTime | None = None
-        """None while signalling is free."""
+        self.links = Links(steps, self._measured_from, units.rate)
         self._index = {node: number for number, node in enumerate(files.ids)}
         self._flow_of = flow_of_stream([flow["source"] for flow in flows])
         self._delivered: defaultdict[tuple[str, int], RangeSet] = defaultdict(RangeSet)
-        for frame in files.sound_air("layout", "frame"):
-            if frame["event"] == "layout":
-                self.air_time = AirTime(frame, timing)
-            elif frame["slot"] < bins.slots:
-                if self.air_time:
-                    self.air_time.see(frame)
-                by_sender: defaultdict[str, list[Entry]] = defaultdict(list)
-                for sent in frame["transmissions"]:
-                    if sent["sender"] in self._index and sent["receiver"] in self._index:
-                        self._count(frame["slot"], sent)
-                        self._follow(frame, sent)
-                        by_sender[sent["sender"]].append(sent)
-                for node, bursts in by_sender.items():
-                    self._count_radiation(frame["slot"], self.nodes[self._index[node]], bursts)
+
+    def see(self, frame: Entry) -> None:
+        by_sender: defaultdict[str, list[Entry]] = defaultdict(list)
+        for sent in frame["transmissions"]:
+            if sent["sender"] in self._index and sent["receiver"] in self._index:
+                self._count(frame["slot"], sent)
+                self._follow(frame, sent)
+                by_sender[sent["sender"]].append(sent)
+        for node, bursts in by_sender.items():
+            self._count_radiation(frame["slot"], self.nodes[self._index[node]], bursts)
 
     def _count_radiation(self, slot: int, sender: NodeTraffic, bursts: list[Entry]) -> None:
         """A node's power in a slot is that of all its bursts there."""

@@ -167,8 +167,11 @@ def test_a_trace_follows_the_one_link_that_took_the_unit(mesh):
 
 def test_the_report_adds_up_the_links_of_a_slot(tmp_path, policies):
     run = listed(tmp_path, policies, [["a", 4.0, 0.2], ["b", 6.0, 0.4]], slots=1000)
-    bins, network = Bins(1000, 500, 2), Network(run.scenario)
-    sender = Traffic(RunFiles(run.folder), bins, bins, make_plan(network).timing).nodes[0]
+    bins, files = Bins(1000, 500, 2), RunFiles(run.folder)
+    traffic = Traffic(files, bins, bins, run.scenario.units)
+    for frame in files.sound_air("frame"):
+        traffic.see(frame)
+    sender = traffic.nodes[0]
     assert (sender.slots_sending.total, sender.packets_sent) == (1000, 2000)
     assert sender.measured_slots_by_dbm == {40: 1000}
     reference = Optima(at_any_size=False).of(run.summary, Network(elastic(run)))

@@ -16,6 +16,7 @@ from fadenet.report.places import layout_by_gain
 from fadenet.report.run_report import RunReport
 from fadenet.report.series import Bins, Series, rounded
 from fadenet.runs.files import RunFiles
+from fadenet.units import Units
 
 
 @pytest.fixture(scope="module")
@@ -124,10 +125,10 @@ def test_a_comparison_matches_flows_by_their_ends_and_lists_what_differs(faulty_
     flows = [{"source": a, "destination": b} for a, b in ("ba", "ac", "ac")]
     other = line_run(tmp_path / "other", flows=flows, slots=64, warmup_slots=0, seed=7)
     path = report(faulty_run, other, out=tmp_path / "r.html")
-    assert plots_in(path)["flows"] == [
-        {"name": "a → c", "numbers": [[0, 0], [1, 1]]},
-        {"name": "b → a", "numbers": [[1, 0]]},
-        {"name": "a → c (2)", "numbers": [[1, 2]]},
+    assert [(flow["name"], flow["places"]) for flow in plots_in(path)["flows"]] == [
+        ("a → c", [[0, [0]], [1, [1]]]),
+        ("b → a", [[1, [0]]]),
+        ("a → c (2)", [[1, [2]]]),
     ]
     assert "<th>seed</th><td>1</td><td>7</td>" in text_of(path)
     assert "noise_dbm" not in text_of(path)
@@ -136,7 +137,7 @@ def test_a_comparison_matches_flows_by_their_ends_and_lists_what_differs(faulty_
 def test_the_air_time_is_split_as_the_layout_and_the_record_say(tmp_path, faulty_run):
     folder = line_run(tmp_path / "run", air="real", frame_slots=32, policy={"name": "paper"})
     run = fadenet.open_run(folder)
-    air_time = RunReport(RunFiles(folder), Optima(at_any_size=False), None).air_time
+    air_time = RunReport(RunFiles(folder), Optima(at_any_size=False), None, Units()).air_time
     shares = {part.name: share for part, share in air_time.shares()}
     assert shares["data"] == pytest.approx(run.summary["signalling"]["data_share"])
     answers = next(run.air())["frames"][0]["answers"]
@@ -168,4 +169,4 @@ def test_control_packets_that_no_mode_fits_have_their_own_column(tmp_path):
     table = text_of(report(run, "--no-check", out=tmp_path / "r.html")).partition("were meant")[2]
     names = re.findall(r"</span>([a-z ]+)</th>", table.partition("</thead>")[0])
     shares = re.findall(r'"n">([\d.]+)%', table.partition("all control")[2].partition("</tr>")[0])
-    assert dict(zip(names, shares[1:], strict=True))["too long"] == "100.0"
+    assert dict(zip(names, shares[1:], strict=True))["too long"] == "100"

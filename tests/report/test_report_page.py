@@ -171,7 +171,7 @@ def test_nodes_on_one_spot_are_drawn_apart_and_return_when_there_is_room(page, t
 def test_delays_and_powers_are_drawn_as_distributions(page, faulty_run, tmp_path):
     page.open(report(faulty_run, "--no-check", out=tmp_path / "r.html"))
     stated = json.loads((faulty_run / "summary.json").read_text())["flows"][0]
-    ((slots, shares),) = page.each("#delay-curves", "[it.data[0].x, it.data[0].y]")
+    ((slots, shares),) = page.each(".delays", "[it.data[0].x, it.data[0].y]")
     median = next(delay for delay, share in zip(slots, shares, strict=True) if share >= 0.5)
     assert (median, shares[-1]) == (stated["delay_slots"]["p50"], 1)
     assert page.each("#powers .js-plotly-plot", "it.data[0].y") == [[20, 20]]

@@ -3,33 +3,48 @@
 
 const POWER_HEIGHT = 280;
 const LOG_DELAY_RATIO = 30;
+const MOST_DEADLINES_NAMED = 3;
 
-function delayCurves() {
-  if (isComparison) {
-    return report.runs.map((run) => ({ name: run.name, colour: runColour(run.number), ...run.delays }));
-  }
-  const [{ flows, delays }] = report.runs;
-  if (!flows[0].delays) return [{ name: "all flows", colour: themed("ink"), ...delays }];
-  return flows.map((flow) => ({ name: flow.name, colour: flow.colour, ...flow.delays }));
+function deadlineMarks(deadlines, isLog) {
+  const line = { width: 1.2, dash: "dash", color: themed("ink") };
+  return {
+    shapes: deadlines.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
+    annotations: deadlines.slice(0, MOST_DEADLINES_NAMED).map((x, place) => ({
+      x: isLog ? Math.log10(x) : x, y: 0, yref: "paper", xanchor: "right", yanchor: "bottom", yshift: 14 * place,
+      text: `deadline, ${whole(x)} ms`, showarrow: false, font: { color: themed("ink") },
+    })),
+  };
 }
 
-function showDelays() {
-  const plot = document.getElementById("delay-curves");
-  const curves = delayCurves().filter((curve) => curve.slots.length);
+/** For a class, or for flows without one: the share that came within each delay. */
+function showDelays(grid, { name, arePackets, deadlines, curves }) {
+  const title = name === null ? [report.charts.delays[1] ? "Delay of other flows" : "Delay"] : ["Delay of ", element("bdi", "", name)];
+  const plot = addPanel(grid, title);
+  plot.classList.add("delays");
   if (!curves.length) return showEmpty(plot, "Nothing was delivered in the measured slots.");
-  const delays = curves.flatMap((curve) => curve.slots);
-  const isLog = smallest(delays) > 0 && largest(delays) > LOG_DELAY_RATIO * smallest(delays);
-  const traces = curves.map(({ name, colour, slots, shares }) => ({
-    x: [slots[0], ...slots], y: [0, ...shares], name: label(name), mode: "lines",
-    line: { color: colour, width: 1.8, shape: "hv" },
-    hovertemplate: `${plain(name)}<br>%{y:.1%} within %{x:,} slots<extra></extra>`,
-  }));
-  const height = parseInt(document.getElementById("goodput-bars").style.height);
-  const scale = isLog ? { type: "log", dtick: "D2", tickformat: ",d" } : { range: [0, 1.05 * largest(delays)] };
+  const all = [...curves.flatMap((curve) => curve.delays), ...deadlines];
+  const medians = curves.map(({ delays }) => delays[Math.floor(delays.length / 2)]);
+  const isLog = smallest(all) > 0 && largest(all) > LOG_DELAY_RATIO * smallest(medians);
+  const [low, high] = isLog ? [smallest(all) / 1.2, 1.3 * largest(all)] : [0, 1.05 * largest(all)];
+  const traces = curves.map(({ run, delays, shares, ...own }) => {
+    const name = own.name ?? report.entries[run].name;
+    return {
+      x: [delays[0], ...delays, high], y: [0, ...shares, shares.at(-1)], name: label(name), mode: "lines",
+      line: { color: isComparison ? runColour(run) : flowColour(own.colour ?? NaN) ?? themed("ink"), width: 2, shape: "hv" },
+      hovertemplate: `${plain(name)}<br>%{y:.1%} within %{x:,} ${UNITS.delay}<extra></extra>`,
+    };
+  });
+  const height = Math.min(parseInt(grid.querySelector("figure > div").style.height), 340);
+  const scale = isLog ? { type: "log", range: [low, high].map(Math.log10), tickformat: ",~g" } : { range: [low, high] };
+  if (isLog) scale.dtick = high > 1000 * low ? 1 : "D2";
+  plot.style.height = `${height}px`;
   drawSoon(plot, () => draw(plot, traces, {
-    height, showlegend: true,
-    xaxis: axis({ ...scale, title: { text: "delay (slots)", standoff: 4 } }),
-    yaxis: axis({ range: [0, 1.03], tickformat: ".0%", dtick: 0.25 }),
+    height, showlegend: isComparison || name === null, ...deadlineMarks(deadlines, isLog),
+    xaxis: axis({ ...scale, title: titled(`delay (${UNITS.delay})`) }),
+    yaxis: axis({
+      range: [0, 1.03], tickformat: ".0%", dtick: 0.25,
+      title: titled(arePackets ? "share of the packets sent" : "share of the delivered data"),
+    }),
   }));
 }
 
@@ -50,8 +65,8 @@ function drawPowers(plot, nodes, range, largestShare) {
   const ticks = namedTicks(nodes.map((node) => node.id), Math.floor(plot.clientWidth / 15));
   return draw(plot, [trace], {
     height: POWER_HEIGHT, showlegend: false,
-    xaxis: axis({ ...ticks, range: [-0.7, nodes.length - 0.3], title: { text: "node", standoff: 4 } }),
-    yaxis: axis({ range: [...range], zeroline: false, title: { text: "dBm", standoff: 4 } }),
+    xaxis: axis({ ...ticks, range: [-0.7, nodes.length - 0.3], title: titled("node") }),
+    yaxis: axis({ range: [...range], zeroline: false, title: titled("dBm") }),
   });
 }
 

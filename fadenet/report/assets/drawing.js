@@ -4,7 +4,10 @@
 const report = JSON.parse(document.getElementById("plots").textContent);
 const isComparison = report.runs.length > 1;
 const PALETTE_SIZE = 10;
-const LONGEST_LABEL = 24;
+const LONGEST_LABEL = 32;
+const UNITS = report.units;
+const MARGIN = { l: 48, r: 10, t: 10, b: 36 };
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
 const rootStyle = getComputedStyle(document.documentElement);
 const themed = (name) => rootStyle.getPropertyValue(`--${name}`).trim();
@@ -13,15 +16,17 @@ const [FLOW_COLOURS, RUN_COLOURS] = [palette("flow"), palette("run")];
 const flowColour = (number) => FLOW_COLOURS[number % PALETTE_SIZE];
 const runColour = (number) => RUN_COLOURS[number % PALETTE_SIZE];
 
-report.runs.forEach((run, number) => {
-  run.number = number;
+// Every entry has results. A run is one that has a record too, and runs come first.
+report.entries = report.runs.map((run, number) => Object.assign(run, { number }));
+report.runs = report.entries.filter((run) => run.edges);
+for (const run of report.runs) {
   run.nodeIndex = new Map(run.nodes.map((node, index) => [node.id, index]));
-});
-report.flows.forEach(({ name, numbers }, shared) => {
-  for (const [run, number] of numbers) {
-    Object.assign(report.runs[run].flows[number], { name, colour: flowColour(shared) });
-  }
-});
+  const own = (rows) => rows.flatMap(({ name, colour, places }) => places.filter(([owner]) => owner === run.number)
+    .map(([, numbers]) => ({ name, colour: flowColour(colour), flows: numbers.map((number) => run.flows[number]) })));
+  own(report.flows).forEach(({ name, colour, flows: [flow] }) => Object.assign(flow, { name, colour }));
+  run.lines = own(report.lines);
+  run.lines.forEach(({ name, flows }) => flows.forEach((flow) => { flow.line = name; }));
+}
 
 /** Plotly reads tags and entities in labels, and %{…} in templates. This makes text stay text. */
 const plain = (text) => text.replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -37,7 +42,7 @@ function label(text, longest = LONGEST_LABEL) {
 }
 
 const whole = (number) => number.toLocaleString("en-US");
-const figure = (number) => (number ? number.toPrecision(3) : "0");
+const figure = (number) => (Math.abs(number) >= 999.5 ? whole(Math.round(number)) : number ? number.toPrecision(3) : "0");
 const largest = (values) => values.reduce((a, b) => (b !== null && b > a ? b : a), -Infinity);
 const smallest = (values) => values.reduce((a, b) => (b !== null && b < a ? b : a), Infinity);
 
@@ -75,6 +80,8 @@ function setColumns(grid, single) {
   grid.style.setProperty("--columns", runs === 1 ? single : runs === 2 || runs === 4 ? 2 : 3);
 }
 
+const titled = (text) => ({ text, standoff: 4 });
+
 function axis(settings) {
   const grey = themed("line");
   return {
@@ -94,15 +101,15 @@ function namedTicks(names, most) {
 function draw(plot, traces, layout) {
   const base = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: themed("muted") },
-    margin: { l: 48, r: 10, t: 10, b: 36 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    margin: { ...MARGIN },
+    legend: { ...LEGEND },
     hovermode: "closest",
     uirevision: "kept",
   };
   const config = {
     responsive: true, displaylogo: false, typesetMath: false, showTips: false,
     modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-    toImageButtonOptions: { filename: "fadenet", scale: 2 },
+    toImageButtonOptions: { filename: "fadenet", format: "svg" },
   };
   plot.style.height = `${layout.height}px`;
   return Plotly.react(plot, traces, { ...base, ...layout }, config);

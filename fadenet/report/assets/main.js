@@ -1,9 +1,11 @@
 "use strict";
 
-offerSmoothing();
 showResults();
-showDelays();
-showNetwork();
-showPowers();
-showTimelines();
-showNodes();
+if (report.runs.length) {
+  offerSmoothing();
+  showNetwork();
+  showPowers();
+  showFrames();
+  showTimelines();
+  showNodes();
+}

@@ -1,9 +1,7 @@
-// One picture of a network: nodes, and links by the traffic that they carried.
+// One picture of a network: its nodes, and directed links between them.
 "use strict";
 
 const MOST_NODE_LABELS = 64;
-const LINK_WIDTHS = 8;
-const TRICKLE_SHARE = 0.03;
 const ARROW_PLACE = 0.6;
 const WIDEST_GAP = 34;
 const MAP_MARGINS = [70, 80];
@@ -54,24 +52,13 @@ function linkSamples(links, pixelsPerUnit) {
   });
 }
 
-/** The width in pixels: 0 for nothing, and a half for a trickle. */
-function gradeOf(share) {
-  if (share > 0 && share < TRICKLE_SHARE) return 0.5;
-  return Math.min(Math.ceil(LINK_WIDTHS * share), LINK_WIDTHS);
-}
-
 /** Each link keeps to its right, so that the two directions of a pair lie side by side. */
-function placedLink(run, { points, pixelsPerUnit }, [sender, receiver, rate, flow], busiest) {
+function placedLink({ points, pixelsPerUnit }, sender, receiver) {
   const [[x0, y0], [x1, y1]] = [points[sender], points[receiver]];
   const heading = Math.atan2(x1 - x0, y1 - y0);
   const shift = 2.5 / pixelsPerUnit;
   const [dx, dy] = [shift * Math.cos(heading), -shift * Math.sin(heading)];
-  return {
-    x: [x0 + dx, x1 + dx], y: [y0 + dy, y1 + dy], degrees: (heading * 180) / Math.PI, rate,
-    name: `${run.nodes[sender].id} → ${run.nodes[receiver].id}`, flow: run.flows[flow],
-    colour: run.flows[flow]?.colour ?? QUIET,
-    grade: gradeOf(rate / busiest),
-  };
+  return { x: [x0 + dx, x1 + dx], y: [y0 + dy, y1 + dy], degrees: (heading * 180) / Math.PI };
 }
 
 const linkWidth = (grade) => Math.max(grade, 1);
@@ -97,12 +84,10 @@ function linkTraces(links) {
 
 function arrowTrace(links) {
   const along = ([from, to]) => from + ARROW_PLACE * (to - from);
-  const carried = ({ rate, flow }) =>
-    flow ? `${figure(rate)} nats/slot, mostly of flow ${plain(flow.name)}` : "nothing arrived";
   return {
     x: links.map((link) => along(link.x)), y: links.map((link) => along(link.y)),
     mode: "markers", showlegend: false, hoverinfo: "text",
-    hovertext: links.map((link) => `link ${plain(link.name)}<br>${carried(link)}`),
+    hovertext: links.map((link) => link.hover),
     marker: {
       symbol: "triangle-up", angle: links.map((link) => link.degrees), line: { width: 0 },
       size: links.map((link) => 4.5 + 1.8 * link.grade),
@@ -112,25 +97,18 @@ function arrowTrace(links) {
   };
 }
 
-function nodeLook(run, { id }, down) {
-  const [sent, received] = ["source", "destination"].map((end) => run.flows.filter((flow) => flow[end] === id));
-  const ends = [...sent, ...received];
-  const roles = [sent.length && "source", received.length && "destination", down.has(id) && "down"];
+function nodeLook(run, node, { down, roleOf }) {
+  const role = roleOf(node);
   const size = run.nodes.length > MOST_NODE_LABELS ? 6 : run.nodes.length > 20 ? 8 : 12;
-  const look = { symbol: "circle", size, colour: "#6b7688", isEnd: ends.length > 0 };
-  if (look.isEnd) {
-    look.symbol = !received.length ? "square" : sent.length ? "star" : "diamond";
-    look.size = size + 6;
-    look.colour = ends.length > 1 ? themed("ink") : ends[0].colour;
-  }
-  if (down.has(id)) Object.assign(look, { symbol: "x", size: size + 6, colour: themed("bad") });
-  return { ...look, hover: [`node ${plain(id)}`, ...roles.filter(Boolean)].join("<br>") };
+  const look = role ? { ...role, size: size + 6, isEnd: true } : { roles: [], symbol: "circle", size, colour: "#6b7688" };
+  if (down.has(node.id)) Object.assign(look, { roles: [...look.roles, "down"], symbol: "x", size: size + 6, colour: themed("bad") });
+  return { ...look, hover: [`node ${plain(node.id)}`, ...look.roles].join("<br>") };
 }
 
-function nodeTrace(run, places, links, down) {
+function nodeTrace(run, places, links, style) {
   const { pixelsPerUnit, frame } = places;
   const [nodes, points] = [run.nodes, places.points].map((all) => all.filter((_, index) => !places.absent.has(index)));
-  const looks = nodes.map((node) => nodeLook(run, node, down));
+  const looks = nodes.map((node) => nodeLook(run, node, style));
   const areFew = (some) => some.length <= MOST_NODE_LABELS;
   const labelsEnds = areFew(looks.filter((look) => look.isEnd));
   const text = nodes.map(({ id }, index) => {
@@ -155,22 +133,23 @@ function nodeTrace(run, places, links, down) {
   };
 }
 
-function flowLegend(run) {
-  return (run.flows.length > PALETTE_SIZE ? [] : run.flows).map(({ name, colour }) => ({
-    x: [null], y: [null], mode: "lines", name: label(name), line: { color: colour, width: 4 },
-  }));
-}
-
-function drawMap(plot, run, places, links, down, height) {
+/**
+ * A link is placed, and has a `colour`, a `hover` text and a `grade`: its width, or 0 for dotted. `style` has the ids
+ * that are `down`, the lines of the `legend`, and `roleOf(node)`, which gives the look of one that stands out.
+ */
+function drawMap(plot, run, places, links, style, height) {
   const side = (name) => axis({
     range: [...run.bounds[name]], visible: !run.places.isLayout, zeroline: false, gridcolor: "#f1f3f7",
-    title: { text: `${name} (m)`, standoff: 4 }, exponentformat: "none",
+    title: titled(`${name} (m)`), exponentformat: "none",
   });
+  const legend = style.legend.map(({ name, colour }) => ({
+    x: [null], y: [null], mode: "lines", name: label(name), line: { color: colour, width: 4 },
+  }));
   const traces = [
-    ...linkTraces(links), arrowTrace(links), ...flowLegend(run), tieTrace(places), nodeTrace(run, places, links, down),
+    ...linkTraces(links), arrowTrace(links), ...legend, tieTrace(places), nodeTrace(run, places, links, style),
   ];
   return draw(plot, traces, {
     height, xaxis: side("x"), yaxis: { ...side("y"), scaleanchor: "x" }, showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    legend: { ...LEGEND, itemclick: false, itemdoubleclick: false },
   });
 }

@@ -4,6 +4,8 @@
 const LINKS_LISTED = 14;
 const FAULTS_NAMED = 3;
 const ABSENT_NAMED = 5;
+const LINK_WIDTHS = 8;
+const TRICKLE_SHARE = 0.03;
 const PLAY_STEP_MS = 220;
 const slider = document.getElementById("slider");
 const measured = document.getElementById("measured");
@@ -23,7 +25,7 @@ function absentNodes(run, picture, isMean) {
 function momentText(run, picture, faults, absent) {
   const seconds = (slot) => Number((run.startS + slot * run.slotS).toFixed(2));
   const parts = [run.slots ? `Slots ${whole(picture.start)} to ${whole(picture.end)}` : "No slot was run"];
-  if (!run.isStatic) parts.push(`trace time ${seconds(picture.start)} to ${seconds(picture.end)} s`);
+  if (!run.isStatic || UNITS.time === "s") parts.push(`${run.startS ? "trace time " : ""}${seconds(picture.start)} to ${seconds(picture.end)} s`);
   if (measured.checked && run.places.points.length > 1) parts.push("last positions");
   if (absent.size) {
     const ids = [...absent].slice(0, ABSENT_NAMED).map((node) => run.nodes[node].id);
@@ -35,6 +37,31 @@ function momentText(run, picture, faults, absent) {
   const named = faults.slice(0, FAULTS_NAMED).map((fault) => fault.text);
   if (faults.length > FAULTS_NAMED) named.push(`${whole(faults.length - FAULTS_NAMED)} more`);
   return [parts.join(" · "), element("span", "invalid", named.length ? `\nFaults: ${named.join("; ")}` : "")];
+}
+
+/** The width in pixels: 0 for nothing, and a half for a trickle. */
+function gradeOf(share) {
+  if (share > 0 && share < TRICKLE_SHARE) return 0.5;
+  return Math.min(Math.ceil(LINK_WIDTHS * share), LINK_WIDTHS);
+}
+
+function trafficLink(run, places, [sender, receiver, rate, number], busiest) {
+  const [name, flow] = [`${run.nodes[sender].id} → ${run.nodes[receiver].id}`, run.flows[number]];
+  const carried = flow ? `${figure(rate)} ${UNITS.rate}, mostly of ${plain(flow.line)}` : "nothing arrived";
+  return {
+    ...placedLink(places, sender, receiver), name, rate, hover: `link ${plain(name)}<br>${carried}`,
+    colour: flow?.colour ?? QUIET, grade: gradeOf(rate / busiest),
+  };
+}
+
+function roleInFlows(run, { id }) {
+  const [sent, received] = ["source", "destination"].map((end) => run.flows.filter((flow) => flow[end] === id));
+  const colours = new Set([...sent, ...received].map((flow) => flow.colour));
+  return colours.size && {
+    roles: [sent.length && "source", received.length && "destination"].filter(Boolean),
+    symbol: !received.length ? "square" : sent.length ? "star" : "diamond",
+    colour: colours.size > 1 ? themed("ink") : [...colours][0],
+  };
 }
 
 function listLinks(list, links) {
@@ -49,7 +76,7 @@ function addMap(grid, run, busiest) {
   const plot = addPanel(grid, isComparison ? runTitle(run) : ["Traffic on the links"], caveat);
   const moment = element("div", "note moment");
   plot.before(moment);
-  const list = isComparison ? null : addPanel(grid, ["Busiest links"], "nats/slot");
+  const list = isComparison ? null : addPanel(grid, ["Busiest links"], UNITS.rate);
   const height = run.nodes.length <= 20 ? 420 : isComparison ? 520 : 720;
   plot.style.height = `${height}px`;
   run.bounds = boundsOf(run);
@@ -60,7 +87,7 @@ function addMap(grid, run, busiest) {
     const points = run.places.points[isMean ? -1 : stepOf(run)] ?? run.places.points.at(-1);
     const absent = absentNodes(run, picture, isMean);
     const places = spacedPlaces(plot, run, points, absent, height);
-    const links = picture.links.map((link) => placedLink(run, places, link, busiest()));
+    const links = picture.links.map((link) => trafficLink(run, places, link, busiest()));
     const faults = run.faults.filter(({ start, end }) => start < picture.end && end > picture.start);
     const middle = (picture.start + picture.end) / 2;
     const isDown = ({ start, end }) =>
@@ -69,7 +96,8 @@ function addMap(grid, run, busiest) {
     moment.replaceChildren(...momentText(run, picture, faults, absent));
     if (list) listLinks(list, links);
     const isNew = !plot.data;
-    await drawMap(plot, run, places, links, down, height);
+    const legend = run.lines.length > PALETTE_SIZE ? [] : run.lines;
+    await drawMap(plot, run, places, links, { down, legend, roleOf: (node) => roleInFlows(run, node) }, height);
     if (!isNew) return;
     plot.on("plotly_click", ({ points: [{ customdata }] }) => customdata && openNode(customdata[0]));
     plot.on("plotly_relayout", show);

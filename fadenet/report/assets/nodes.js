@@ -7,8 +7,8 @@ function nodeTopics(id, runs) {
   const nodeIn = (run) => run.nodes[run.nodeIndex.get(id)];
   const from = (key, lines) => (run) => (nodeIn(run)[key] ? lines(run, nodeIn(run)) : []);
   const lone = (values) => [{ name: "", colour: runColour(0), values }];
-  const byQueue = (key) => from("queues", (run, node) => node.queues.map((queue) => ({
-    name: `to ${queue.destination}`, values: smooth(run, queue[key]),
+  const byQueue = (key, scaled = (_, values) => values) => from("queues", (run, node) => node.queues.map((queue) => ({
+    name: `to ${queue.destination}`, values: scaled(run, smooth(run, queue[key])),
     colour: run.flows.find((flow) => flow.destination === queue.destination)?.colour ?? QUIET,
   })));
   const cut = runs.map(nodeIn).find((node) => node.queues && node.queueCount > node.queues.length);
@@ -17,14 +17,14 @@ function nodeTopics(id, runs) {
   const policyNames = new Set(runs.flatMap((run) => [...logged(run).keys()]));
   return [
     {
-      title: "Traffic", unit: "nats/slot that arrived",
+      title: "Traffic", unit: `${UNITS.rate} that arrived`,
       lines: from("sent", (run, node) => [
-        { name: "sent", colour: runColour(0), values: smooth(run, node.sent) },
-        { name: "received", colour: runColour(1), values: smooth(run, node.received) },
+        { name: "sent", colour: runColour(0), values: inUnit(run, "rate", smooth(run, node.sent)) },
+        { name: "received", colour: runColour(1), values: inUnit(run, "rate", smooth(run, node.received)) },
       ]),
     },
-    { title: "Backlog", unit: `nats, ${queues}`, lines: byQueue("backlog") },
-    { title: "Queue price", unit: `λ, ${queues}`, mayBeLog: true, lines: byQueue("price") },
+    { title: "Backlog", unit: `${UNITS.amount}, ${queues}`, lines: byQueue("backlog", (run, it) => inUnit(run, "amount", it)) },
+    { title: "Queue price", unit: `λ, ${queues}`, logFrom: PRICE_LOG_RATIO, lines: byQueue("price") },
     {
       title: "Power", unit: "dBm while sending", inDecibels: true,
       lines: from("sending", (run, node) => lone(powerDbm(run, node))),

@@ -1,16 +1,18 @@
-// Plots of binned quantities against the slot, as lines or, for many, as a heat map.
+// Plots of binned quantities against time, as lines or, for many, as a heat map.
 "use strict";
 
 const MOST_LINES = 10;
 const MOST_FAULT_LABELS = 6;
 const MOST_SHADES = 100;
-const LOG_SCALE_RATIO = 1000;
 const MARGIN_DB = 2;
 const HEAT = [[0, "#f1f5fb"], [0.3, "#9cc3ee"], [0.65, "#2f74d0"], [1, "#12224e"]];
 const smoothing = document.getElementById("smoothing");
 
 const binSlots = (run) => (run.slots ? run.edges[1] - run.edges[0] : 1);
-const middles = (run) => run.edges.slice(1).map((end, bin) => (run.edges[bin] + end) / 2);
+const timeOf = (run, slot) => slot * run.factors.time;
+const middles = (run) => run.edges.slice(1).map((end, bin) => timeOf(run, (run.edges[bin] + end) / 2));
+const inUnit = (run, kind, values) => values.map((value) => (value === null ? null : value * run.factors[kind]));
+const shownTime = UNITS.time === "s" ? "%{x:,.4~g} s" : "slot %{x:,.0f}";
 
 /** A centred mean over the chosen number of slots. A bin with no value keeps none. */
 function smooth(run, values) {
@@ -53,31 +55,32 @@ function faultMarks(run) {
   const areLabelled = run.faults.length <= MOST_FAULT_LABELS;
   const tall = { yref: "paper", y0: 0, y1: 1 };
   const shapes = (areLabelled ? run.faults : faultSpans(run)).map(({ start, end }) => ({
-    ...tall, type: "rect", x0: start, x1: end, fillcolor: themed("fault"),
+    ...tall, type: "rect", x0: timeOf(run, start), x1: timeOf(run, end), fillcolor: themed("fault"),
     line: { width: 0.5, color: themed("fault") },
   }));
   if (run.measuredFrom) {
     const line = { width: 1, dash: "dot", color: themed("muted") };
-    shapes.push({ ...tall, type: "line", x0: run.measuredFrom, x1: run.measuredFrom, line });
+    const x = timeOf(run, run.measuredFrom);
+    shapes.push({ ...tall, type: "line", x0: x, x1: x, line });
   }
   const isFirstOfKind = (one, place, all) =>
     place === all.findIndex(({ kind, start }) => kind === one.kind && start === one.start);
   const labelled = areLabelled ? run.faults.filter(isFirstOfKind) : [];
   const annotations = labelled.map(({ kind, start, text }, place, all) => ({
-    x: start, y: 1, yref: "paper", xanchor: "left", yanchor: "top", showarrow: false,
+    x: timeOf(run, start), y: 1, yref: "paper", xanchor: "left", yanchor: "top", showarrow: false,
     yshift: -13 * all.slice(0, place).filter((one) => start - one.start < run.slots / 8).length,
     text: kind, hovertext: plain(text), font: { size: 11, color: themed("bad") },
   }));
   return { shapes, annotations };
 }
 
-/** One scale for plots that stand side by side: logarithmic if lines differ by orders of size. */
-function scaleOf(lines, { inDecibels = false, mayBeLog = false }) {
+/** One scale for plots that stand side by side: logarithmic if lines differ by more than `logFrom` times. */
+function scaleOf(lines, { inDecibels = false, logFrom = Infinity }) {
   const values = lines.flatMap((line) => [...line.values, line.aim ?? null]);
   const [low, high] = [smallest(values), largest(values)];
   const peaks = lines.map((line) => largest(line.values)).filter((peak) => peak > 0);
-  if (mayBeLog && low >= 0 && high > LOG_SCALE_RATIO * smallest(peaks)) {
-    return { type: "log", range: [Math.log10(smallest(peaks)) - 1, Math.log10(high) + 0.3] };
+  if (low >= 0 && high > logFrom * smallest(peaks)) {
+    return { type: "log", range: [Math.log10(smallest(peaks)) - 1, Math.log10(high) + 0.3], ...(high < 1e4 * smallest(peaks) && { dtick: 1 }) };
   }
   if (inDecibels) return { type: "linear", range: [low - MARGIN_DB, high + MARGIN_DB] };
   const bottom = Math.min(low, 0);
@@ -93,11 +96,11 @@ function lineTraces(line, number) {
     x, y: line.values, name: label(line.name), legendgroup, mode: "lines+markers",
     line: { color: line.colour, width: 1.8 },
     marker: { size: x.map((_, bin) => (isAlone(bin) ? 4 : 0)), opacity: 1, line: { width: 0 } },
-    hovertemplate: `${plain(line.name)}<br>slot %{x:,.0f}: %{y:.4~g}<extra></extra>`,
+    hovertemplate: `${plain(line.name)}<br>${shownTime}: %{y:.4~g}<extra></extra>`,
   }];
   if (line.aim) {
     traces.push({
-      x: [0, line.run.slots], y: [line.aim, line.aim], mode: "lines", hoverinfo: "skip",
+      x: [0, timeOf(line.run, line.run.slots)], y: [line.aim, line.aim], mode: "lines", hoverinfo: "skip",
       line: { color: line.colour, width: 1.2, dash: "dash" },
       legendgroup, showlegend: false,
     });
@@ -110,7 +113,7 @@ function heatTrace(run, lines, scale) {
   const shade = (value) => (!isLog ? value : value > 0 ? Math.log10(value) : null);
   const isNeverNegative = !isLog && lines.every((line) => smallest(line.values) >= 0);
   return {
-    type: "heatmap", x: run.edges, z: lines.map((line) => line.values.map(shade)),
+    type: "heatmap", x: inUnit(run, "time", run.edges), z: lines.map((line) => line.values.map(shade)),
     zmin: isNeverNegative ? Math.max(scale.range[0], 0) : scale.range[0], zmax: scale.range[1],
     colorscale: HEAT, hoverongaps: false,
     colorbar: {
@@ -119,17 +122,17 @@ function heatTrace(run, lines, scale) {
     },
     text: lines.map(({ name, values }) => Array(values.length).fill(plain(name))),
     customdata: lines.map((line) => line.values),
-    hovertemplate: "%{text}<br>slot %{x:,.0f}: %{customdata:.4~g}<extra></extra>",
+    hovertemplate: `%{text}<br>${shownTime}: %{customdata:.4~g}<extra></extra>`,
   };
 }
 
 /** A line is {run, name, colour, values}, and may have an `aim`. Faults are those of `run`. */
 function drawLines(plot, run, lines, scale, height) {
-  const slots = largest(lines.map((line) => line.run.slots));
+  const end = largest(lines.map((line) => timeOf(line.run, line.run.slots)));
   const layout = {
     height, ...(run && faultMarks(run)),
     xaxis: axis({
-      range: [0, slots], title: { text: "slot", standoff: 4 }, tickformat: ",d",
+      range: [0, end], ...(UNITS.time === "s" ? { title: titled("time (s)") } : { title: titled("slot"), tickformat: ",d" }),
       showgrid: false, ticks: "outside", tickcolor: themed("line"),
     }),
   };
@@ -173,6 +176,6 @@ function offerSmoothing() {
   const longest = report.runs.reduce((a, b) => (b.slots > a.slots ? b : a));
   const choices = [1, 3, 5, 9, 17, 33].map((bins) => bins * binSlots(longest));
   const wanted = Math.min(32 * longest.frameSlots, longest.slots / 20);
-  smoothing.append(...choices.map((slots) => new Option(whole(slots), slots)));
+  smoothing.append(...choices.map((slots) => new Option(whole(slots * longest.factors.delay), slots)));
   smoothing.value = choices.findLast((slots) => slots <= 1.25 * wanted) ?? choices[0];
 }

@@ -3,39 +3,63 @@
 
 const TIMELINE_HEIGHT = 250;
 const NOT_LOGGED = "Not in the logs: log.detail is off, or the nodes keep none.";
+const PRICE_LOG_RATIO = 1000;
+const RATE_LOG_RATIO = 20;
 
-const byFlow = (key, values) => (run) => run.flows.filter((flow) => flow[key])
-  .map((flow) => ({ name: flow.name, colour: flow.colour, ...values(run, flow) }));
+/** A series of some flows added up. */
+const summed = (flows, key) => flows[0][key].map((_, bin) =>
+  flows.reduce((sum, flow) => (sum === null || flow[key][bin] === null ? null : sum + flow[key][bin]), 0));
+
+/** A line for each class or flow. `values` gets those of its flows that have the series `key`. */
+const byLine = (key, values) => (run) => run.lines.flatMap(({ name, colour, flows }) => {
+  const own = flows.filter((flow) => flow[key]);
+  return own.length ? [{ name, colour, ...values(run, own) }] : [];
+});
 const byNode = (key, values) => (run) => run.nodes
   .map((node, index) => node[key] && { name: node.id, colour: runColour(index), values: values(run, node) })
   .filter(Boolean);
+const rateOf = (run, flows, key) => inUnit(run, "rate", smooth(run, summed(flows, key)));
 
-const hasOptimum = report.runs.some((run) => run.flows.length <= MOST_LINES && run.flows[0].optimum !== null);
+const hasOptimum = report.runs.some((run) => run.lines.length <= MOST_LINES && run.flows.some((flow) => flow.optimum));
+const byWhat = report.runs.some((run) => run.flows.some((flow) => flow.line !== flow.name)) ? "by class" : "by flow";
 
 const TIMELINES = [
   {
-    title: "Goodput", unit: `nats/slot, by flow${hasOptimum ? "; dashed: the optimum" : ""}`,
-    lines: byFlow("delivered", (run, flow) => ({ values: smooth(run, flow.delivered), aim: flow.optimum })),
+    title: "Goodput", unit: `${UNITS.rate}, ${byWhat}${hasOptimum ? "; dashed: the optimum" : ""}`, logFrom: RATE_LOG_RATIO,
+    lines: byLine("delivered", (run, flows) => ({
+      values: rateOf(run, flows, "delivered"), aim: flows.reduce((sum, flow) => sum + flow.optimum, 0),
+    })),
     whyEmpty: "Nothing was recorded.",
   },
-  {
-    title: "Admitted rate", unit: "nats/slot, by flow",
-    lines: byFlow("admissions", (run, flow) => ({ values: smooth(run, flow.admissions) })),
+  report.runs.some((run) => run.flows.some((flow) => flow.due)) && {
+    title: "On time", unit: `% of the packets born then, ${byWhat}`,
+    lines: byLine("due", (run, flows) => ({
+      values: ratio(run, summed(flows, "onTime"), summed(flows, "due")).map((share) => share && 100 * share),
+    })),
+    whyEmpty: "No packet had a deadline.",
+  },
+  report.runs.some((run) => run.flows.some((flow) => !flow.due)) && {
+    title: "Admitted rate", unit: `${UNITS.rate}, ${byWhat}`, logFrom: RATE_LOG_RATIO,
+    lines: byLine("admissions", (run, flows) => ({ values: rateOf(run, flows, "admissions") })),
     whyEmpty: NOT_LOGGED,
   },
   {
-    title: "Delay", unit: "slots from admission to delivery, by flow",
-    lines: byFlow("delivered", (run, flow) => ({ values: ratio(run, flow.waited, flow.delivered) })),
+    title: "Delay", unit: `${UNITS.delay} from admission to delivery, ${byWhat}`,
+    lines: byLine("delivered", (run, flows) => ({
+      values: inUnit(run, "delay", ratio(run, summed(flows, "waited"), summed(flows, "delivered"))),
+    })),
     whyEmpty: "Nothing was delivered.",
   },
   {
-    title: "Queue price at the source", unit: "λ, by flow", mayBeLog: true,
-    lines: byFlow("price", (run, flow) => ({ values: smooth(run, flow.price) })),
+    title: "Queue price at the source", unit: `λ, ${byWhat}`, logFrom: PRICE_LOG_RATIO,
+    lines: byLine("price", (run, flows) => ({
+      values: smooth(run, summed(flows, "price")).map((sum) => sum && sum / flows.length),
+    })),
     whyEmpty: NOT_LOGGED,
   },
   {
-    title: "Backlog", unit: "nats in all queues, by node",
-    lines: byNode("backlog", (run, node) => smooth(run, node.backlog)),
+    title: "Backlog", unit: `${UNITS.amount} in all queues, by node`,
+    lines: byNode("backlog", (run, node) => inUnit(run, "amount", smooth(run, node.backlog))),
     whyEmpty: NOT_LOGGED,
   },
   {
@@ -43,15 +67,14 @@ const TIMELINES = [
     lines: byNode("sending", (run, node) => smooth(run, node.sending)),
     whyEmpty: "No node sent anything.",
   },
-];
+].filter(Boolean);
 
 function totalGoodput(run) {
-  const total = middles(run).map((_, bin) => run.flows.reduce((sum, flow) => sum + flow.delivered[bin], 0));
-  return { run, name: run.name, colour: runColour(run.number), values: smooth(run, total) };
+  return { run, name: run.name, colour: runColour(run.number), values: rateOf(run, run.flows, "delivered") };
 }
 
 function addTotalGoodput(grid) {
-  const plot = addPanel(grid, ["Goodput of all flows"], "nats/slot, by run");
+  const plot = addPanel(grid, ["Goodput of all flows"], `${UNITS.rate}, by run`);
   plot.parentElement.classList.add("wide");
   plot.style.height = `${TIMELINE_HEIGHT}px`;
   const redraw = () => drawSoon(plot, () => {
