@@ -94,7 +94,7 @@ class Stalls:
         slot, receiver = self._ledger.sent_in_vain.get((place, node), (-1, ""))
         if slot > (since + last) // 2:
             return (
-                f", since node {receiver} decodes none of it",
+                f", because node {receiver} decodes none of it",
                 "That link is too weak or disturbed: raise radio.max_power_dbm, or "
                 "radio.neighbour_snr_db so that routes avoid it",
             )

@@ -44,7 +44,7 @@ def jam(**keys):
             "since slot 203: .* node a, .* no route to b since slot 203.*max_power",
         ),
         (fault("crash"), "at node a, .* node b is down"),
-        (jam(), "at node a, .* since slot 200, since node b decodes none"),
+        (jam(), "at node a, .* since slot 203, because node b decodes none"),
         (
             {"policy": {"name": Idle}},
             "at node a, .* since slot 0, though it has a route.*policy.name",
