@@ -101,10 +101,11 @@ def capacity_limits(base: Scenario, axes: Axes, seeds: int) -> list[float | None
 def limit_notice(axes: Axes, limits: Sequence[float | None]) -> list[str]:
     key = load_key(axes) or ""
     rounded = dict.fromkeys(float(f"{it:.3g}") for it in limits if it is not None)
-    if not (texts := " or ".join(cell_text(key, it) for it in rounded)):
-        return []
-    where = f"an interval of {texts} s" if key.endswith("interval_s") else f"a load of {texts}"
-    return [f"The capacity limit lies at {where}."]
+    if key.endswith("interval_s"):
+        where = "an interval of " + " or ".join(f"{1e3 * it:g} ms" for it in rounded)
+    else:
+        where = "a load of " + " or ".join(cell_text(key, it) for it in rounded)
+    return [f"The capacity limit lies at {where}."] if rounded else []
 
 
 def _spells(

@@ -1,6 +1,7 @@
 """A finished sweep, opened for reading."""
 
 import base64
+import contextlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -154,6 +155,15 @@ def open_sweep(folder: str | Path) -> Sweep:
         raise InputError(
             f"{folder} has no readable {_OUTCOME}; if it holds a sweep, run that again to finish it"
         ) from None
+
+
+def earlier_limits(folder: Path, axes: Axes, runs: list[Row]) -> list[float | None]:
+    """Those of the same runs, so that a sweep is drawn again at once."""
+    with contextlib.suppress(InputError):
+        earlier = open_sweep(folder)
+        if (list(earlier.axes.items()), earlier.runs) == (list(axes.items()), runs):
+            return [mean[CAPACITY_LIMIT] for mean in earlier.means if CAPACITY_LIMIT in mean]
+    return []
 
 
 def save_outcome(outcome: Outcome, folder: Path) -> Sweep:

@@ -15,7 +15,7 @@ from fadenet.sweep.capacity_limit import capacity_limits
 from fadenet.sweep.cluster import import_dask, run_trials
 from fadenet.sweep.columns import Row
 from fadenet.sweep.grid import Trial, plan_trials
-from fadenet.sweep.results import RESULTS, Outcome, Sweep, save_outcome
+from fadenet.sweep.results import RESULTS, Outcome, Sweep, earlier_limits, save_outcome
 from fadenet.sweep.store import Store, open_store
 from fadenet.sweep.table import as_csv, result_row
 from fadenet_protocol.files import replace_file
@@ -39,13 +39,15 @@ def sweep_into(folder: Path, base: Scenario, axes: Axes, seeds: int, manner: Man
     trials = plan_trials(base, axes, seeds)
     with open_store(folder, trials) as store:
         resumed = _run_missing(store, trials, manner)
+        runs = _write_results(store, trials)
+        limits = earlier_limits(folder, plain(axes), runs) or capacity_limits(base, axes, seeds)
         outcome = Outcome(
             axes=plain(axes),
             seeds=seeds,
             resumed=resumed,
             has_radio_units=any(trial.point.has_radio_units for trial in trials),
-            runs=_write_results(store, trials),
-            capacity_limits=capacity_limits(base, axes, seeds),
+            runs=runs,
+            capacity_limits=limits,
         )
         return save_outcome(outcome, folder)
 

@@ -50,9 +50,11 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
-def test_a_load_plot_marks_the_limit_and_the_points_that_have_not_settled(tmp_path):
+def test_a_load_plot_marks_the_limit_and_the_points_that_have_not_settled(tmp_path, monkeypatch):
     sweep = fadenet.run_sweep(clean_link(slots=400), vary={ALL_RATES: [0.5, 2.0]}, out=tmp_path)
     assert [mean["delivery_ratio"] for mean in sweep.means] == pytest.approx([1.0, 0.5])
+    monkeypatch.setattr("fadenet.sweep.sweeping.capacity_limits", None)  # It is not sought again.
+    fadenet.run_sweep(clean_link(slots=400), vary=sweep.axes, out=tmp_path)
     delay, ratio, *_, goodput = fadenet.open_sweep(tmp_path).figure().axes
     assert (delay.get_ylabel(), ratio.get_ylabel()) == ("mean delay (slots)", "delivery ratio")
     assert goodput.get_xlabel() == "offered load per flow (nats/slot)"
