@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, GetPydanticSchema
@@ -131,15 +131,9 @@ def join_pieces(pieces: Iterable[Piece]) -> list[Piece]:
     return joined
 
 
-def split_items(items: Iterable[Item]) -> tuple[list[Segment], list[Piece]]:
-    segments: list[Segment] = []
-    pieces: list[Piece] = []
-    for item in items:
-        if type(item) is Piece:
-            pieces.append(item)
-        else:
-            segments.append(item)  # type: ignore[arg-type]
-    return segments, pieces
+def split_items(items: Sequence[Item]) -> tuple[list[Segment], list[Piece]]:
+    pieces = [item for item in items if type(item) is Piece]
+    return [item for item in items if type(item) is not Piece], pieces  # type: ignore[misc]
 
 
 def items_in(loads: Iterable[Load | None]) -> list[Item]:
@@ -161,7 +155,7 @@ class ByteScale(NamedTuple):
         per_byte = self.units_per_byte
         return int(first_byte * per_byte), int((first_byte + size_bytes) * per_byte)
 
-    def segments(self, items: Iterable[Item]) -> list[Segment]:
+    def segments(self, items: Sequence[Item]) -> list[Segment]:
         """As the ledger and the logs have them: joined, and without broadcasts."""
         segments, pieces = split_items(items)
         per_byte = self.units_per_byte

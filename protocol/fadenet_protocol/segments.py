@@ -51,6 +51,11 @@ def nats_in(segments: Iterable[Sequence[Any]]) -> float:
     return units_in(segments) / UNITS_PER_NAT
 
 
+def for_log(segments: Iterable[Segment]) -> list[tuple[Any, ...]]:
+    """Plain tuples turn into JSON several times as fast."""
+    return list(map(tuple, segments))
+
+
 def coalesce(segments: Iterable[Segment]) -> list[Segment]:
     """The same data, oldest first, with touching and overlapping segments joined."""
     ordered = sorted(segments)

@@ -4,11 +4,12 @@ from hypothesis import strategies as st
 
 from fadenet_agents.data import sink
 from fadenet_agents.data.arq import Arq
+from fadenet_agents.data.fluid_queue import FluidQueue
 from fadenet_agents.data.queues import Queues
 from fadenet_agents.log import NodeLog
 from fadenet_broker.data.ledger import Ledger
 from fadenet_protocol.messages import Ack, Tally
-from fadenet_protocol.segments import RangeSet, Segment
+from fadenet_protocol.segments import RangeSet, Segment, coalesce, units_in
 
 spans = st.tuples(st.integers(0, 30), st.integers(0, 30))
 
@@ -38,6 +39,15 @@ def test_a_range_set_behaves_as_a_set(steps, probe):
     assert len(ranges) == len([unit for unit in plain if unit - 1 not in plain])
     assert members(ranges.present(*probe)) == sorted(set(range(*probe)) & plain)
     assert members(ranges.missing(*probe)) == sorted(set(range(*probe)) - plain)
+
+
+@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 1), spans)))
+def test_a_fluid_queue_holds_each_unit_once_and_in_order(arrivals):
+    segments = [Segment(born, "a", "z", stream, *span) for born, stream, span in arrivals]
+    segments, queue = [it for it in segments if it.start < it.end], FluidQueue()
+    for segment in segments:
+        queue.add(segment)
+    assert (queue.segments, queue.units) == (coalesce(segments), units_in(coalesce(segments)))
 
 
 def test_a_sink_stays_small_and_never_delivers_twice_however_many_gaps(tmp_path):

@@ -12,7 +12,7 @@ from fadenet_agents.data.queues import Queues
 from fadenet_agents.log import NodeLog
 from fadenet_protocol.messages import Ack, DropReason, Nak
 from fadenet_protocol.packets import Item, Load, items_in
-from fadenet_protocol.segments import RangeSet, StreamKey
+from fadenet_protocol.segments import RangeSet, StreamKey, for_log
 
 REMEMBERED_BURSTS = 64
 """How many unanswered bursts a late ACK can still release."""
@@ -158,7 +158,7 @@ class Arq:
 
     def _log_ack(self, burst: Burst, loads: list[Load], data: list[Item], **more: bool) -> None:
         if self._log.detail != "off":
-            self._log_answer("ack", burst, loads, data=self._segments(data), **more)
+            self._log_answer("ack", burst, loads, data=for_log(self._segments(data)), **more)
 
     def _log_answer(self, event: str, burst: Burst, loads: list[Load], **more: object) -> None:
         self._log.frames(

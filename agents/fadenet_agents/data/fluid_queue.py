@@ -25,12 +25,19 @@ class FluidQueue:
 
     def add(self, segment: Segment) -> None:
         segments = self.segments
-        born_slot, source, destination, stream, _, end = segment
-        low = max(bisect_left(segments, segment) - 1, 0)
+        born_slot, source, destination, stream, start, end = segment
+        low = bisect_left(segments, (born_slot, source, destination, stream, start))
         high = bisect_left(segments, (born_slot, source, destination, stream, end + 1), low)
-        nearby = segments[low:high]
-        segments[low:high] = joined = coalesce([*nearby, segment])
-        self.units += units_in(joined) - units_in(nearby)
+        if low and (before := segments[low - 1]).end >= start and before.born_slot == born_slot:
+            low -= before.stream_key == (source, stream)
+        if low == high:
+            segments.insert(low, segment)
+            self.units += end - start
+        else:
+            touching = segments[low:high]
+            start, end = min(start, touching[0].start), max(end, touching[-1].end)
+            segments[low:high] = [segment.part(start, end)]
+            self.units += end - start - units_in(touching)
         if len(segments) > self._compact_above:
             self._compact()
 

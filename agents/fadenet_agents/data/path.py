@@ -40,7 +40,7 @@ from fadenet_protocol.packets import (
     split_items,
 )
 from fadenet_protocol.phases import ByType
-from fadenet_protocol.segments import Segment, coalesce, nats_in, to_units
+from fadenet_protocol.segments import Segment, coalesce, for_log, nats_in, to_units
 
 AdmissionRate = Callable[[OwnFlow, float], float]
 """From an elastic flow and its queue's nats, the nats per slot that it admits."""
@@ -165,7 +165,7 @@ class DataPath:
                 "send",
                 receiver=burst.receiver,
                 packets=len(loads),
-                data=self._scale.segments(items_in(loads)),
+                data=for_log(self._scale.segments(items_in(loads))),
                 **({"slots": burst.slots} if burst.slots else {}),
             )
 
@@ -204,7 +204,7 @@ class DataPath:
 
     def audit(self, answers: Sequence[Ack | Nak]) -> list[Message]:
         self._arq.settle(answers)
-        held = self._queues.held() + self._scale.segments(self._reassembly or ())
+        held = self._queues.held() + self._scale.segments([*(self._reassembly or ())])
         self._log.frames("audit", held=held)
         unsent = self.broadcasts.held() if self.broadcasts else []
         return [*self._packet_tally(held=unsent), self._drops.tally(held=held)]
@@ -268,7 +268,7 @@ class DataPath:
                 ack=good,
                 nak=bad,
                 price_sent_w=math.fsum(price_w) / len(price_w) if price_w else None,
-                data=self._scale.segments(arrived),
+                data=for_log(self._scale.segments(arrived)),
             )
         link: dict[str, Any] = {
             "sender": self._view.id,
@@ -301,7 +301,7 @@ class DataPath:
     def _deliver(self, segments: list[Segment]) -> list[Segment]:
         fresh, refused = self._sink.accept(segments)
         if fresh:
-            self._log.frames("deliver", nats=nats_in(fresh), data=fresh)
+            self._log.frames("deliver", nats=nats_in(fresh), data=for_log(fresh))
         self._drops.add("duplicate", refused)
         return fresh
 

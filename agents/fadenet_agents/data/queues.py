@@ -38,7 +38,7 @@ class Queues:
                 backlog[name] = backlog.get(name, 0.0) + units / UNITS_PER_NAT
         return backlog
 
-    def add(self, items: Iterable[Item]) -> None:
+    def add(self, items: Sequence[Item]) -> None:
         """Whatever the limit: for data that comes back from the air."""
         segments, pieces = split_items(items)
         for segment in coalesce(segments):
@@ -68,7 +68,7 @@ class Queues:
             overflow += self._shed(destination, away[destination])
         return overflow
 
-    def remove(self, items: Iterable[Item]) -> None:
+    def remove(self, items: Sequence[Item]) -> None:
         segments, pieces = split_items(items)
         for segment in coalesce(segments):
             self.fluids[segment.destination].remove(segment)
@@ -104,7 +104,9 @@ class Queues:
         held = [segment for queue in self.fluids.values() for segment in queue.segments]
         for queue in self.packets.values():
             runs: list[Segment] = []
-            for it in sorted(self.scale.segments(queue), key=lambda it: (it.stream_key, it.start)):
+            for it in sorted(
+                self.scale.segments([*queue]), key=lambda it: (it.stream_key, it.start)
+            ):
                 if runs and runs[-1].end == it.start and runs[-1].stream_key == it.stream_key:
                     runs[-1] = runs[-1].part(runs[-1].start, it.end)
                 else:

@@ -23,7 +23,7 @@ from fadenet_protocol.base import unchecked
 from fadenet_protocol.messages import Ack, Broadcast, Data, Message, Nak
 from fadenet_protocol.packets import ByteScale, items_in
 from fadenet_protocol.phases import ByType
-from fadenet_protocol.segments import Segment, nats_in
+from fadenet_protocol.segments import Segment, for_log, nats_in
 
 
 class _Carried(NamedTuple):
@@ -288,7 +288,7 @@ def _record(
         "decodable": _as_digits(good),
         "heard": heard,
         "nats": nats_in(arrived),
-        "data": arrived,
+        "data": for_log(arrived),
         "ack": (),
         "nak": (),
     }
