@@ -21,11 +21,13 @@ class _BackpressureLinks(UserList[Link]):
         links = cls.__new__(cls)
         links._prices = {name: node.prices.get(name, 0.0) for name in node.backlog_nats}
         links._reports, links._gains = list(node.reports.values()), node.gains
-        asked = [report.price for report in links._reports]
         heaviest = 0.0
-        for name, price in links._prices.items() if asked else ():
-            if price > heaviest:
-                heaviest = max(heaviest, price - min([theirs.get(name, 0.0) for theirs in asked]))
+        for name, price in links._prices.items():
+            for report in links._reports if price > heaviest else ():
+                if (fall := price - report.price.get(name, 0.0)) > heaviest:
+                    heaviest = fall
+                    if fall >= price:  # No neighbour asks less than nothing.
+                        break
         links.heaviest_weight = heaviest
         return links
 

@@ -55,12 +55,35 @@ def mix(keys: Keys) -> Keys:
 
 def sequence(keys: Keys, first: int, count: int) -> Keys:
     """Words `first` to `first + count` of each key's sequence, along a new last axis."""
-    return mix(keys[..., None] + _strides(first, count))
+    return mix(keys[..., None] + (_strides(count) + np.uint64(first * int(_GOLDEN) % 2**64)))
 
 
 @lru_cache(maxsize=16)
-def _strides(first: int, count: int) -> Keys:
-    return np.arange(first, first + count, dtype=np.uint64) * _GOLDEN
+def _strides(count: int) -> Keys:
+    return np.arange(count, dtype=np.uint64) * _GOLDEN
+
+
+class Urn:
+    """Rows of draws that were made once. Picking one takes a tenth of the time of hashing it
+    anew, which tells where the arrays are as small as a tone's."""
+
+    BITS = 13
+    ROWS = 2**BITS
+    _SHIFT = np.uint64(64 - BITS)
+
+    def __init__(self, rows: Floats) -> None:
+        self._rows = rows
+
+    def pick(self, keys: Keys, serial: int) -> Floats:
+        """A row for each key. The hash is Dietzfelbinger's multiply-shift, with a multiplier of
+        its own for each serial number."""
+        return self._rows.take(((keys * _multiplier(serial)) >> self._SHIFT).view(np.int64), axis=0)
+
+
+@lru_cache(maxsize=4)
+def _multiplier(serial: int) -> np.uint64:
+    digest = hashlib.blake2b(serial.to_bytes(16, "little"), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little") | 1)
 
 
 def uniform(words: Keys) -> Floats:

@@ -76,7 +76,7 @@ def test_the_mean_of_the_price_sum_is_the_exact_marginal_harm():
     listeners = [*senders, 1]  # Node 1 is silent, and itself sends a price.
     heard = []
     for slot in range(4_000):
-        moment = Moment(slot, 1)
+        moment = Moment(slot, 2)
         pilots = [ToneSignal(by, unaddressed(by), [power_w] * 8) for by, _, power_w in LINKS]
         ends = [link[:2] for link in LINKS]
         interference_w = tones.exact_interference(conditions, moment, pilots, ends)
@@ -108,7 +108,7 @@ def test_the_mean_of_the_price_sum_is_the_exact_marginal_harm():
 
 def test_a_price_sum_has_the_noise_of_its_finite_symbols():
     tones, conditions = tones_of(signalling={"symbols": 17})
-    sums_w = [price_sums(tones, conditions, Moment(slot, 1), [], [0]) for slot in range(1_000)]
+    sums_w = [price_sums(tones, conditions, Moment(slot, 2), [], [0]) for slot in range(1_000)]
     assert stats.kstest(np.ravel(sums_w) / NOISE_W, stats.gamma(16, scale=1 / 16).cdf).pvalue > 1e-3
 
 

@@ -86,9 +86,12 @@ class ControlRadio:
         needs = [self.needed_nats(one.bits, turn.symbols) for one in packets]
         listener, packet = (conditions.in_range[senders] & listening).T.nonzero()
         needed_nats = np.array(needs)[packet]
-        signal_w, disturbance_w, is_deaf = self._meet(conditions, turn, packets, packet, listener)
+        signal_w, shared = self._meet(conditions, turn, packets, packet, listener)
         fate = np.where(self._decodes(signal_w / self._noise_w, needed_nats), DECODED, FADE)
-        if is_deaf is not None:
+        rest_w = np.full(len(packet), self._noise_w)
+        if shared:
+            disturbance_w, is_deaf = shared
+            rest_w = disturbance_w.dot(self._mean)
             is_drowned = ~self._decodes(signal_w / disturbance_w, needed_nats)
             fate[is_drowned & (fate == DECODED)] = COLLISION
             fate[is_deaf & self._half_duplex] = OWN_SENDING
@@ -98,7 +101,7 @@ class ControlRadio:
         of_packet, by = packet[decoded], listener[decoded]
         moments = np.uint64(turn.serial * MAX_MINI_SLOTS % 2**63) + mini_slots.astype(np.uint64)
         words = draws.mix(self._sender_keys[senders] + moments)[of_packet] + self._meter_keys[by]
-        means_w = signal_w.dot(self._mean)[decoded], disturbance_w.dot(self._mean)[decoded]
+        means_w = signal_w.dot(self._mean)[decoded], rest_w[decoded]
         readings = np.empty((3, len(decoded)))
         readings[:2] = packet_readings(words, *means_w, turn.symbols)
         if self._has_own_powers:
@@ -116,9 +119,9 @@ class ControlRadio:
         packets: Sequence[ControlPacket],
         packet: Numbers,
         listener: Numbers,
-    ) -> tuple[Floats, Floats, Flags | None]:
-        """For each hearing, the signal, the rest, and whether the listener itself sends. The last
-        is None if every packet has the air to itself."""
+    ) -> tuple[Floats, tuple[Floats, Flags] | None]:
+        """For each hearing, the signal; and unless every packet has the air to itself, the rest and
+        whether the listener itself sends."""
         fades = partial(
             self._fading.over_bands,
             "control",
@@ -127,18 +130,20 @@ class ControlRadio:
             bands=self._bands,
         )
         medium = Medium(conditions, self._noise_w, fades)
+        if len({one.mini_slot for one in packets}) == len(packets) and not conditions.jamming_w:
+            senders = np.array([one.sender for one in packets])[packet]
+            alone = Emissions(senders, self._powers_w[senders, None])
+            return medium.arriving_w(alone, listener), None
         origins, power_w, place = self._mini_slot_of_each(packets)
         signal_w, disturbance_w = np.empty((2, len(packet), self._bands))
-        is_alone = len(origins) == 1 and not conditions.jamming_w
-        is_deaf = None if is_alone else np.empty(len(packet), np.bool_)
+        is_deaf = np.empty(len(packet), np.bool_)
         for part in in_chunks(len(packet), len(origins) * self._bands):
             own, listeners = packet[part], listener[part]
             emissions = Emissions(origins[:, own], power_w[:, own, None])
             arriving_w = medium.arriving_w(emissions, listeners)
             signal_w[part], disturbance_w[part] = medium.separate(arriving_w, place[own], listeners)
-            if is_deaf is not None:
-                is_deaf[part] = medium.is_radiating(emissions, listeners)[:, 0]
-        return signal_w, disturbance_w, is_deaf
+            is_deaf[part] = medium.is_radiating(emissions, listeners)[:, 0]
+        return signal_w, (disturbance_w, is_deaf)
 
     def _mini_slot_of_each(
         self, packets: Sequence[ControlPacket]

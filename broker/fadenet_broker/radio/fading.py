@@ -31,6 +31,8 @@ class Fading:
         uses: tuple[Use, ...] = "data", "sounding", "control"
         self._node_keys = {use: draws.node_keys(seed, f"{use} fading", ids) for use in uses}
         self._pair_keys: dict[Use, Keys] = {}
+        self._urn_key = draws.node_keys(seed, "sounding urn", [""])
+        self._sounding_urn: draws.Urn | None = None
 
     def keys(self, use: Use, pairs: Pairs) -> Keys:
         if use not in self._pair_keys:
@@ -54,7 +56,17 @@ class Fading:
         """The fades of the sub-bands as `slot` begins, along a new last axis."""
         if self._channel.doppler_hz is not None:
             return np.repeat(self.over_slots(pairs, slot, 1), bands, axis=-1)
-        return power_fades(self._channel, draws.sequence(self.keys(use, pairs), first_draw, bands))
+        keys = self.keys(use, pairs)
+        if use == "sounding":
+            return self._urn(bands).pick(keys, first_draw)
+        return power_fades(self._channel, draws.sequence(keys, first_draw, bands))
+
+    def _urn(self, bands: int) -> draws.Urn:
+        if self._sounding_urn is None:
+            words = draws.sequence(self._urn_key, 0, draws.Urn.ROWS * bands).reshape(-1, bands)
+            fades = power_fades(self._channel, words)
+            self._sounding_urn = draws.Urn(fades / fades.mean(axis=0))
+        return self._sounding_urn
 
 
 def clarke_fades(keys: Keys, doppler_hz: float, times_s: Floats) -> Floats:

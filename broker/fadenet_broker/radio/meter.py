@@ -14,9 +14,7 @@ _QUANTILES = np.array([NormalDist().inv_cdf((step + 0.5) / 4096) for step in ran
 def displayed(power_w: Floats) -> Floats:
     """A meter reads seven digits, so rounding in sums over far-off nodes never reaches a node."""
     return (
-        np.minimum(np.maximum(power_w, _RANGE_W[0]), _RANGE_W[1])
-        .astype(np.float32)
-        .astype(np.float64)
+        np.minimum(np.maximum(power_w, _RANGE_W[0]), _RANGE_W[1]).astype(np.float32).astype(float)
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from fadenet_broker import draws
 from fadenet_broker.conditions import Conditions
-from fadenet_broker.draws import Floats
+from fadenet_broker.draws import Floats, Keys
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.fading import Fading
 from fadenet_broker.radio.medium import Emissions, Medium, Numbers
@@ -25,14 +25,14 @@ INAUDIBLE_SNR = 1e-9
 
 
 class Moment(NamedTuple):
-    """A signalling round. Both its tones meet the same fades."""
+    """A tone of a frame. Both tones of a round meet the same fades."""
 
     slot: int
-    round: int
+    tone: int
 
     @property
     def first_fade(self) -> int:
-        return (self.slot * (MAX_ROUNDS + 1) + self.round) * MAX_FADES
+        return (self.slot * (MAX_ROUNDS + 1) + (self.tone + 1) // 2) * MAX_FADES
 
 
 class ToneSignal(NamedTuple):
@@ -66,7 +66,8 @@ class ToneRadio:
         self._silence = ToneSignal(0, len(plan.ids), (0.0,) * self._bands)
         """Stands for a wanted sequence that nobody sends."""
         self._phase_keys = draws.node_keys(plan.seed, "phases", plan.ids)
-        self._noise_sources: dict[int, Callable[..., object]] = {}
+        self._noise_keys = draws.node_keys(plan.seed, "receiver noise", plan.ids)
+        self._errors = _errors(plan.seed, self._bands, self._symbols)
 
     def exact_interference(
         self,
@@ -108,7 +109,9 @@ class ToneRadio:
             self._merge(arriving_w, rows, np.array(origins), listeners, moment)
         wanted = np.array([row_of.get(it[1], -1) for it in probes])
         own_w, rest_w = medium.separate(arriving_w, wanted, listeners)
-        return displayed(self._readings(probes, own_w, rest_w, arriving_w))
+        keys = self._noise_keys[listeners]
+        serial = moment.first_fade + 1 + moment.tone % 2
+        return displayed(self._readings(keys, serial, own_w, rest_w, arriving_w))
 
     def _medium(self, conditions: Conditions, moment: Moment) -> Medium:
         fades = partial(
@@ -139,32 +142,33 @@ class ToneRadio:
             one_w[:] = 0.0
 
     def _readings(
-        self, probes: Sequence[Probe], own_w: Floats, rest_w: Floats, others_w: Floats
+        self, keys: Keys, serial: int, own_w: Floats, rest_w: Floats, others_w: Floats
     ) -> Floats:
         """The projection gains a circular Gaussian error from the rest R. The energy beside it
         has the variance (R² − Σ P²) / (K − 1) + Σ P² / (K (K − 1)), since a signal of constant
         modulus P varies only where it meets another. It is drawn from a gamma law, after Wilson
         and Hilferty."""
-        normals = np.empty((len(probes), 3, self._bands))
-        for row, probe in enumerate(probes):
-            (self._noise_sources.get(probe[0]) or self._noise_source(probe[0]))(out=normals[row])
         symbols = self._symbols
+        along, across, beside = self._errors.pick(keys, serial).swapaxes(0, 1)
         readings = np.empty((2, *own_w.shape))
-        errors = normals[:, :2] * np.sqrt(rest_w * (0.5 / symbols))[:, None]
-        errors[:, 0] += np.sqrt(own_w)
-        np.add.reduce(errors * errors, axis=1, out=readings[0])
+        np.add(own_w + rest_w * across, np.sqrt(own_w * rest_w) * along, out=readings[0])
         others_w /= rest_w
-        steady = np.add.reduce(others_w * others_w)
-        ninth = 1.0 / (9.0 * (symbols - 1)) - steady * (1.0 / (9.0 * symbols))
-        root = 1.0 - ninth + np.sqrt(ninth) * normals[:, 2]
-        np.multiply(rest_w, root * root * root, out=readings[1])
+        others_w *= others_w
+        ninth = np.add.reduce(others_w, initial=-symbols / (symbols - 1)) * (-1.0 / (9.0 * symbols))
+        root = np.sqrt(ninth) * beside - ninth + 1.0
+        np.multiply(rest_w * root, root * root, out=readings[1])
         return readings
 
-    def _noise_source(self, listener: int) -> Callable[..., object]:
-        """Each listener has its own, so that its readings depend on no far-off node."""
-        key = draws.derive_key(self._plan.seed, "receiver noise", self._plan.ids[listener])
-        self._noise_sources[listener] = np.random.Generator(np.random.PCG64(key)).standard_normal
-        return self._noise_sources[listener]
+
+def _errors(seed: int, bands: int, symbols: int) -> draws.Urn:
+    """Of |a + z|² = a² + 2 a Re z + |z|², the factors 2 Re z and |z|² for a rest of 1; and a
+    standard normal number."""
+    key = draws.node_keys(seed, "meter urn", [""])
+    words = draws.sequence(key, 0, 3 * draws.Urn.ROWS * bands).reshape(3, -1, bands)
+    normals = draws.normal(words)
+    normals = (normals - normals.mean(axis=1, keepdims=True)) / normals.std(axis=1, keepdims=True)
+    real, imaginary = normals[:2] * np.sqrt(0.5 / symbols)
+    return draws.Urn(np.stack([2.0 * real, real**2 + imaginary**2, normals[2]], axis=1))
 
 
 def _emissions(origins: Sequence[int], powers_w: Sequence[Sequence[float] | Floats]) -> Emissions:

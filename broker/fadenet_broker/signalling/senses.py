@@ -47,17 +47,18 @@ class Senses:
 
     def listeners(self, tone: int) -> list[str]:
         """In the order of the ids."""
-        return sorted(self._last_tones.get(tone, ()), key=self._index.__getitem__)
+        waiting = self._last_tones.get(tone)
+        return sorted(waiting, key=self._index.__getitem__) if waiting else []
 
     def end_tone(self, tone: int, measured: Measured) -> dict[str, list[Message]]:
         """Gives the readings of the nodes that wake now."""
         woken = {}
-        for node in self.listeners(tone):
+        last_tones = self._last_tones.pop(tone, {})
+        for node in sorted(last_tones, key=self._index.__getitem__):
             if powers := measured.by_listener.get(node):
                 fields = {"type": "reading", "tone": tone, "own_w": powers[0], "rest_w": powers[1]}
                 self._readings.setdefault(node, []).append(from_fields(Reading, fields))
-            if self._last_tones[tone][node] == tone:
+            if last_tones[node] == tone:
                 self._on_call.pop(node, None)
                 woken[node] = self._readings.pop(node, [])
-        self._last_tones.pop(tone, None)
         return woken

@@ -75,7 +75,7 @@ class Tones:
         signals = [signal for own in told for signal in own]
         settings, index = self._plan.signalling, self._plan.index
         self.symbols_sent += len(signals) * settings.fades * (1 if tone % 2 else settings.symbols)
-        moment = Moment(self._slot, (tone + 1) // 2)
+        moment = Moment(self._slot, tone)
         by_listener, by_link = {}, {}
         if listeners:
             probes = [Probe(index[node], index[node]) for node in listeners]
