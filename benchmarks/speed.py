@@ -1,16 +1,20 @@
-"""Speed against a bare ZeroMQ lock step and against the first release; scaling and memory.
+"""Speed against a bare ZeroMQ lock step and against an earlier release; scaling and memory.
 
-python benchmarks/speed.py [--cases barrier release scaling memory] [--repeats 3]
+python benchmarks/speed.py [--cases barrier release calls scaling memory] [--repeats 3] [--against COMMIT]
 """
 
 import argparse
 import json
 import multiprocessing
 import os
+import pstats
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -23,8 +27,8 @@ from layouts import even_density, scenario_file
 import fadenet
 from fadenet.scenario.storing import store_scenario
 
-CASES = ["barrier", "release", "scaling", "memory"]
-FIRST_RELEASE = "4484015"
+CASES = ["barrier", "release", "calls", "scaling", "memory"]
+LAST_RELEASE = "f488267"
 ROOT = Path(__file__).resolve().parent.parent
 SIZES = {4: ("four-adaptive.toml", 8_000), 10: ("walk.toml", 6_400), 54: ("lab.toml", 2_400)}
 MESSAGE = {"type": "tick", "padding": "x" * 79}
@@ -127,41 +131,70 @@ def barrier(arguments: argparse.Namespace) -> None:
     show("Speed with one process a node (medians)", headers, rows)
 
 
-def slots_per_s(tree: Path, scenario: Path, words: list[str]) -> float:
-    """In one process, with the code in that tree."""
+@contextmanager
+def earlier_tree(commit: str) -> Iterator[tuple[Path, dict[str, str]]]:
+    """Its code, and the policies to time: the `Listener` of today's manual, and the default."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/policies.md").read_text(), re.S)
+        listener = Path(folder, "listener.py")
+        listener.write_text(next(block for block in blocks if "class Listener" in block))
+        yield Path(folder), {"Listener": f"{listener}:Listener", "the default": "pricing"}
+
+
+def run_lab(tree: Path, policy: str, slots: int, transport: str, *python: str) -> dict:
+    """`lab.toml` on real air, with the code in that tree."""
     folders = [tree, *(tree / name for name in ("protocol", "agents", "broker"))]
+    words = ["--air", "real", "--policy", policy, "--slots", str(slots), "--transport", transport]
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-P", "-m", "fadenet", "run", scenario, "--out", out, *words]
+        command = [sys.executable, "-P", *python, "-m", "fadenet", "run", scenario_file("lab.toml")]
         done = subprocess.run(
-            [*command, "--transport", "inprocess", "--no-optimum", "--json"],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))},
+            [*command, *words, "--out", out, "--no-optimum", "--json"],
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join(map(str, folders)), "PYTHONHASHSEED": "0"},
             capture_output=True,
             check=True,
         )
-    return json.loads(done.stdout)["slots_per_s"]
+    return json.loads(done.stdout)
 
 
 def release(arguments: argparse.Namespace) -> None:
-    """The first release comes from this clone's history, and has only ideal air."""
-    paper = ["--policy", "paper", "--set", "frame_slots=1", "--slots", "600"]
-    cases = {
-        "lab.toml, real air": ("lab.toml", ["--slots", "2400"], ["--air", "real"]),
-        "lab.toml, ideal air": ("lab.toml", ["--slots", "2400"], []),
-        "the paper's timing, ideal air": ("four-fixed.toml", paper, []),
-    }
     rows = []
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        for title, (name, words, only_now) in cases.items():
-            trials = []
-            for _ in range(arguments.repeats):
-                then = slots_per_s(Path(old), scenario_file(name), words)
-                now = slots_per_s(ROOT, scenario_file(name), words + only_now)
-                trials.append((now, then, now / then))
-            now, then, ratio = map(median, zip(*trials, strict=True))
-            rows.append([title, f"{now:.0f}", f"{then:.0f}", f"{ratio:.2f}"])
-    show("Speed in one process (medians)", ["case", "slots/s", "first release", "ratio"], rows)
+    with earlier_tree(arguments.against) as (old, policies):
+        for name, policy in policies.items():
+            for transport in ("inprocess", "process"):
+                trials = []
+                for _ in range(arguments.repeats):
+                    then, now = (
+                        run_lab(tree, policy, arguments.slots, transport)["slots_per_s"]
+                        for tree in (old, ROOT)
+                    )
+                    trials.append((now, then, now / then))
+                now, then, ratio = map(median, zip(*trials, strict=True))
+                rows.append([name, transport, f"{now:.0f}", f"{then:.0f}", f"{ratio:.2f}"])
+    headers = ["policy", "transport", "slots/s", arguments.against, "ratio"]
+    show("lab.toml on real air (medians)", headers, rows)
+
+
+def calls_per_frame(tree: Path, policy: str) -> float:
+    """Between a short run and a longer one, which leaves the start out."""
+    counts = []
+    for frames in (50, 150):
+        with tempfile.NamedTemporaryFile() as profile:
+            run_lab(tree, policy, 32 * frames, "inprocess", "-m", "cProfile", "-o", profile.name)
+            counts.append(pstats.Stats(profile.name).total_calls)
+    return (counts[1] - counts[0]) / 100
+
+
+def calls(arguments: argparse.Namespace) -> None:
+    """Unlike a time, this has no noise."""
+    with earlier_tree(arguments.against) as (old, policies):
+        rows = [
+            [name, *(f"{calls_per_frame(tree, policy):,.0f}" for tree in (ROOT, old))]
+            for name, policy in policies.items()
+        ]
+    show("Python calls in a frame of lab.toml", ["policy", "now", arguments.against], rows)
 
 
 def scaling(arguments: argparse.Namespace) -> None:
@@ -192,6 +225,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
     parser.add_argument("--repeats", type=int, default=3, help="of each ratio of speeds")
+    parser.add_argument("--against", default=LAST_RELEASE, help="a commit of this clone")
+    parser.add_argument("--slots", type=int, default=9_600, help="of each run against it")
     arguments = parser.parse_args()
     for case in arguments.cases:
         globals()[case](arguments)
