@@ -1,6 +1,6 @@
 """Speed against a bare ZeroMQ lock step and against an earlier release; scaling and memory.
 
-python benchmarks/speed.py [--cases barrier release calls scaling memory] [--repeats 3] [--against COMMIT]
+python benchmarks/speed.py [--cases barrier release calls scaling memory] [--against COMMIT]
 """
 
 import argparse
