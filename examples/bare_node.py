@@ -177,13 +177,13 @@ def serve(socket, connection):
     timeout_s = connection["start_timeout_s"]
     while socket.poll(1_000 * timeout_s):
         timeout_s = connection["silence_timeout_s"]
-        turn = msgpack.unpackb(socket.recv())
-        if turn["phase"] != "ping":
-            node.slot = turn["slot"]
-            answers = list(getattr(node, turn["phase"])(turn["messages"]))
-            socket.send(msgpack.packb(turn | {"messages": answers}))
-        if turn["phase"] == "stop":
-            return EXIT_STATUS.get(turn["messages"][0]["reason"], 1)
+        prompt = msgpack.unpackb(socket.recv())
+        if prompt["phase"] != "ping":
+            node.slot = prompt["slot"]
+            answers = list(getattr(node, prompt["phase"])(prompt["messages"]))
+            socket.send(msgpack.packb(prompt | {"messages": answers}))
+        if prompt["phase"] == "stop":
+            return EXIT_STATUS.get(prompt["messages"][0]["reason"], 1)
     return f"node {node.name}: no word from the broker in {timeout_s:g} s"
 
 

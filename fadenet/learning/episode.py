@@ -70,12 +70,12 @@ class Episode:
             self._nodes[name] = Node(name, log, self._job.policy_file_of(name))
         return {name: self._nodes[name].hello() for name in nodes}
 
-    def exchange(self, turns: Mapping[str, Batch]) -> dict[str, Batch]:
-        if any(turn.phase == "plan" for turn in turns.values()):
-            return self._plan(turns)
-        answers = {name: self._handle(name, turn) for name, turn in turns.items()}
-        for name, turn in turns.items():
-            if turn.phase == "stop":
+    def exchange(self, prompts: Mapping[str, Batch]) -> dict[str, Batch]:
+        if any(prompt.phase == "plan" for prompt in prompts.values()):
+            return self._plan(prompts)
+        answers = {name: self._handle(name, prompt) for name, prompt in prompts.items()}
+        for name, prompt in prompts.items():
+            if prompt.phase == "stop":
                 self._nodes.pop(name).close()
         return answers
 
@@ -103,14 +103,14 @@ class Episode:
             ending = error
         self._questions.put(ending)
 
-    def _plan(self, turns: Mapping[str, Batch]) -> dict[str, Batch]:
-        deciders = {name: greenlet(self._decide) for name in turns}
-        said = {name: deciders[name].switch(name, turn) for name, turn in turns.items()}
+    def _plan(self, prompts: Mapping[str, Batch]) -> dict[str, Batch]:
+        deciders = {name: greenlet(self._decide) for name in prompts}
+        said = {name: deciders[name].switch(name, prompt) for name, prompt in prompts.items()}
         questions = {name: it for name, it in said.items() if isinstance(it, Question)}
         actions = self._halt(questions)
         return said | {name: deciders[name].switch(actions.get(name, 0)) for name in questions}
 
-    def _decide(self, name: str, turn: Batch) -> Batch:
+    def _decide(self, name: str, prompt: Batch) -> Batch:
         def ask(observation: Observation, reward: float) -> int:
             broker = getcurrent().parent
             assert broker is not None
@@ -118,13 +118,13 @@ class Episode:
             return action
 
         TRAINER.set(ask)  # Each greenlet has a context of its own.
-        return self._handle(name, turn)
+        return self._handle(name, prompt)
 
-    def _handle(self, name: str, turn: Batch) -> Batch:
+    def _handle(self, name: str, prompt: Batch) -> Batch:
         """A failure is raised at once, or a learner would be given a frame without that node."""
-        answer = self._nodes[name].handle(turn)
+        answer = self._nodes[name].handle(prompt)
         if failure := self._nodes[name].failure:
-            raise FadenetError(f"node {name} failed in slot {turn.slot}: {failure}")
+            raise FadenetError(f"node {name} failed in slot {prompt.slot}: {failure}")
         return answer
 
     def _halt(self, questions: dict[str, Question]) -> Mapping[str, int]:

@@ -12,8 +12,8 @@ _LAYOUT = struct.Struct(f"!c{SESSION_BYTES}sQQ")
 class Header(NamedTuple):
     session: bytes
     """Random, and new for each life of a node."""
-    turn: int
-    """The turn that this is or answers. The hello is 0."""
+    prompt: int
+    """The prompt that this is or answers. The hello is 0."""
     sequence: int = 0
     """Counts a node's messages, repeats included, which shows its newest connection."""
 

@@ -147,7 +147,7 @@ def test_a_session_counts_only_under_the_login_that_began_it(make_bench):
         assert decode(b.recv()).messages[0].reason == "refused"
         while not (header := split_header(a.recv())[0]):
             pass
-        a.send(Header(session, header.turn, 2).before(encode(stop)))
+        a.send(Header(session, header.prompt, 2).before(encode(stop)))
         assert waiting.result() == {"a": stop}
 
 

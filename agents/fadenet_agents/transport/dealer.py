@@ -27,8 +27,8 @@ class BrokerLostError(Exception):
     """The broker did not answer, refused the node, or went away."""
 
 
-def serve(node: Node, connection: Connection, on_turn: Callable[[Batch], None]) -> None:
-    """Answer the broker's turns until it says stop."""
+def serve(node: Node, connection: Connection, on_prompt: Callable[[Batch], None]) -> None:
+    """Answer the broker's prompts until it says stop."""
     context = zmq.Context()
     linger_s = 0.0
     try:
@@ -37,25 +37,25 @@ def serve(node: Node, connection: Connection, on_turn: Callable[[Batch], None]) 
         channel.open(encode(Batch(phase="join", slot=0, messages=(node.hello(),))))
         decode = PromptDecoder().decode
         while True:
-            turn = decode(channel.receive())
-            if turn.phase == "ping":
+            prompt = decode(channel.receive())
+            if prompt.phase == "ping":
                 continue
-            if refusal := _refusal_in(turn):
+            if refusal := _refusal_in(prompt):
                 node.stopped = refusal  # Not logged: the log may be that of the node's first copy.
                 return
-            channel.send(encode(node.handle(turn)))
-            on_turn(turn)
-            if turn.phase == "stop":
+            channel.send(encode(node.handle(prompt)))
+            on_prompt(prompt)
+            if prompt.phase == "stop":
                 linger_s = channel.part()
                 return
     finally:
         context.destroy(linger=round(1_000 * linger_s))
 
 
-def _refusal_in(turn: Batch) -> Stop | None:
-    if turn.phase != "stop":
+def _refusal_in(prompt: Batch) -> Stop | None:
+    if prompt.phase != "stop":
         return None
-    return next((m for m in turn.messages if m.type == "stop" and m.reason == "refused"), None)
+    return next((m for m in prompt.messages if m.type == "stop" and m.reason == "refused"), None)
 
 
 def _ms_until(deadline: float) -> int:
@@ -88,7 +88,7 @@ class _Channel:
             raise BrokerLostError(f"cannot connect to {self._broker}: {error}") from None
 
     def send(self, payload: bytes) -> None:
-        try:  # noqa: SIM105 (`suppress` is slow for a line that runs in every turn)
+        try:  # noqa: SIM105 (`suppress` is slow for a line that runs in every prompt)
             self._socket.send(payload)
         except zmq.Again:
             pass  # The socket's events will say what is wrong.
@@ -139,7 +139,7 @@ class _Channel:
 
 
 class _TcpChannel(_Channel):
-    """ZeroMQ connects again after a cut. The last message is then repeated, and turns have numbers
+    """ZeroMQ connects again after a cut. The last message is then repeated. Prompts have numbers
     so that one which comes twice is handled once."""
 
     def __init__(self, socket: "zmq.Socket[bytes]", connection: Connection) -> None:
@@ -149,28 +149,28 @@ class _TcpChannel(_Channel):
         socket.heartbeat_timeout = timeout_ms = round(1_000 * connection.silence_timeout_s / 4)
         socket.heartbeat_ivl = min(timeout_ms // 4, _SLICE_MS)
         self._session = secrets.token_bytes(SESSION_BYTES)
-        self._turn = self._sequence = 0
+        self._prompt = self._sequence = 0
 
     def send(self, payload: bytes) -> None:
         self._last_sent = payload
         self._sequence += 1
-        super().send(Header(self._session, self._turn, self._sequence).before(payload))
+        super().send(Header(self._session, self._prompt, self._sequence).before(payload))
 
     def receive(self) -> bytes:
         while True:
             header, payload = split_header(self._wait())
             if header is None:
                 return payload
-            if header.session == self._session and header.turn > self._turn:
-                self._turn = header.turn
+            if header.session == self._session and header.prompt > self._prompt:
+                self._prompt = header.prompt
                 return payload
 
     def part(self) -> float:
         """Stay for the broker's receipt, in case the answer to the stop has to be repeated."""
         self._limit_s = _GOODBYE_S
-        stop, deadline = self._turn, time.monotonic() + _GOODBYE_S
+        stop, deadline = self._prompt, time.monotonic() + _GOODBYE_S
         with contextlib.suppress(BrokerLostError):
-            while self._turn == stop and time.monotonic() < deadline:
+            while self._prompt == stop and time.monotonic() < deadline:
                 self.receive()
         return 0.0
 

@@ -13,7 +13,7 @@ def open_dealer(
     """It may look up a name, after which a process must not fork on macOS."""
     dealer = context.socket(zmq.DEALER)
     dealer.ipv6 = _needs_ipv6(connection.endpoint)
-    dealer.rcvhwm = 0  # Pings pile up in a long turn, and a full queue stops the heartbeats.
+    dealer.rcvhwm = 0  # Pings pile up while a node thinks, and a full queue stops the heartbeats.
     login = connection.login
     if isinstance(login, CurveLogin):
         dealer.curve_publickey = login.public_key.encode()

@@ -35,10 +35,10 @@ class Supervisor:
     def __init__(
         self,
         on_exit: Callable[[Path, int], None],
-        on_turn: Callable[[Batch], None] = lambda turn: None,
+        on_prompt: Callable[[Batch], None] = lambda prompt: None,
     ) -> None:
         self._on_exit = on_exit
-        self._on_turn = on_turn
+        self._on_prompt = on_prompt
         self._children: dict[int, Path] = {}
         self._wills: dict[int, bool] = {}
         self._wills_in, self._wills_out = os.pipe()
@@ -97,7 +97,7 @@ class Supervisor:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-            status = work(connection_file, self._crash, self._on_turn)
+            status = work(connection_file, self._crash, self._on_prompt)
         except Exception:
             traceback.print_exc()
         finally:

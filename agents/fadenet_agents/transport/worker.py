@@ -16,7 +16,7 @@ Crash = Callable[[bool], NoReturn]
 """Kills this process; the argument says whether another should take its place."""
 
 
-def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) -> int:
+def work(connection_file: Path, crash: Crash, on_prompt: Callable[[Batch], None]) -> int:
     try:
         connection = Connection.read(connection_file)
     except OSError as error:
@@ -27,7 +27,7 @@ def work(connection_file: Path, crash: Crash, on_turn: Callable[[Batch], None]) 
         if connection.command:
             _become(connection.command, connection_file)
         node = Node(connection.node, log_path, connection.policy_file)
-        serve(node, connection, on_turn)
+        serve(node, connection, on_prompt)
     except OSError as error:
         culprit = connection.command[0] if connection.command else error.filename or log_path
         return _complain(connection.node, f"{culprit}: {error.strerror}")

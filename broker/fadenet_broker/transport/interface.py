@@ -17,8 +17,8 @@ class Transport(Protocol):
     def attach(self, nodes: Sequence[str]) -> Mapping[str, Hello | Trouble]:
         """Wait for each of these nodes to say hello."""
 
-    def exchange(self, turns: Mapping[str, Batch]) -> Mapping[str, Batch | Trouble]:
-        """Give each node its turn and wait for all answers. A stop turn detaches the node.
+    def exchange(self, prompts: Mapping[str, Batch]) -> Mapping[str, Batch | Trouble]:
+        """Give each node its prompt and wait for all answers. A stop prompt detaches the node.
 
         A node that spoke out of turn is among the answers too, as a Trouble.
         """

@@ -27,9 +27,9 @@ class Peer:
     sequence: int = 0
     cut_since: float | None = None
     is_stopped: bool = False
-    turn: int = 0
+    prompt: int = 0
     _answered: int = 0
-    _last_turn: bytes = b""
+    _last_prompt: bytes = b""
     _quiet_looks: int = 0
     _looks_at_next_ping: float = 0
 
@@ -37,19 +37,19 @@ class Peer:
     def is_packed(self) -> bool:
         return isinstance(self.hello, Hello) and "packed" in self.hello.understands
 
-    def give_turn(self, payload: bytes, is_stop: bool) -> None:
-        self.turn += 1
+    def give_prompt(self, payload: bytes, is_stop: bool) -> None:
+        self.prompt += 1
         self.is_stopped = is_stop
         self._quiet_looks = self._looks_at_next_ping = 0
         if self.session:
-            self._last_turn = payload = Header(self.session, self.turn).before(payload)
+            self._last_prompt = payload = Header(self.session, self.prompt).before(payload)
         self.send(payload)
 
     def ping(self) -> None:
         self.send(_PING)
 
     def ping_if_quiet(self, is_busy: bool) -> None:
-        """A busy node reads nothing, and its queue must not fill, however long its turn takes."""
+        """A busy node reads nothing, and its queue must not fill, however long it takes to reply."""
         looks, self._quiet_looks = self._quiet_looks, self._quiet_looks + 1
         if looks and (not is_busy or looks >= self._looks_at_next_ping):
             self._looks_at_next_ping = looks * (1 + _PATIENCE_SHARE)
@@ -61,11 +61,11 @@ class Peer:
             self.sequence = header.sequence
             if route != self.route:
                 self.route, self.cut_since = route, None
-                self.send(self._last_turn if header.turn < self.turn else _PING)
-        if self.is_stopped and header.turn == self.turn:
-            self.send(Header(header.session, self.turn + 1).before(_PING))  # The receipt.
-        is_new = header.turn > self._answered
-        self._answered = max(self._answered, header.turn)
+                self.send(self._last_prompt if header.prompt < self.prompt else _PING)
+        if self.is_stopped and header.prompt == self.prompt:
+            self.send(Header(header.session, self.prompt + 1).before(_PING))  # The receipt.
+        is_new = header.prompt > self._answered
+        self._answered = max(self._answered, header.prompt)
         return is_new
 
     def send(self, payload: bytes) -> None:

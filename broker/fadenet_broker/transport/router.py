@@ -99,19 +99,19 @@ class Router:
                 hellos[node] = Trouble(f"it spoke as another node, {name!r:.80}, in its hello")
         return hellos
 
-    def exchange(self, turns: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
+    def exchange(self, prompts: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
         timeout_s = self._patience.reply_timeout_s
-        self._awaited = turns.keys() - self._answers.keys()
+        self._awaited = prompts.keys() - self._answers.keys()
         stops = {}
         # The nodes that ran last are still in the processor's caches, so they go first.
-        self._goes_backwards = len(turns) > _FEW_NODES and not self._goes_backwards
-        order = list(turns)[:: -1 if self._goes_backwards else 1]
-        payloads = encode_prompts((turns[node], self._attached[node].is_packed) for node in order)
+        self._goes_backwards = len(prompts) > _FEW_NODES and not self._goes_backwards
+        order = list(prompts)[:: -1 if self._goes_backwards else 1]
+        payloads = encode_prompts((prompts[node], self._attached[node].is_packed) for node in order)
         for node, payload in zip(order, payloads, strict=True):
-            turn = turns[node]
-            self._attached[node].give_turn(payload, is_stop := turn.phase == "stop")
+            prompt = prompts[node]
+            self._attached[node].give_prompt(payload, is_stop := prompt.phase == "stop")
             if is_stop:
-                stops[node] = turn
+                stops[node] = prompt
         missing = self._wait(timeout_s, f"it hangs: no answer within {timeout_s:g} s")
         answers, self._answers = self._answers | missing, {}
         for node, stop in stops.items():
@@ -126,7 +126,7 @@ class Router:
 
     def dismiss(self, node: str, farewell: Batch) -> None:
         if peer := self._attached.pop(node, None):
-            peer.give_turn(encode(farewell), is_stop=True)
+            peer.give_prompt(encode(farewell), is_stop=True)
             self._departed[node] = peer
 
     def close(self) -> None:
@@ -236,7 +236,7 @@ class Router:
         if peer is None:
             self._greet(node, route, header, batch)
         elif peer is self._attached.get(node):
-            self._note_answer(node, batch, in_turn=header is None or header.turn == peer.turn)
+            self._note_answer(node, batch, in_turn=header is None or header.prompt == peer.prompt)
         return True
 
     def _peer_of(self, node: str, route: bytes, header: Header | None) -> Peer | None:

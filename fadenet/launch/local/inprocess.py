@@ -47,19 +47,19 @@ class InProcess:
                 hellos[name] = Trouble(f"cannot write its log {error.filename}: {error.strerror}")
         return hellos
 
-    def exchange(self, turns: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
+    def exchange(self, prompts: Mapping[str, Batch]) -> dict[str, Batch | Trouble]:
         answers: dict[str, Batch | Trouble] = {}
         watchdog = self._watchdog
-        for name, turn in turns.items():
+        for name, prompt in prompts.items():
             try:
-                watchdog.turn = name, turn
-                answers[name] = self._nodes[name].handle(turn)
-                watchdog.turn = None
+                watchdog.prompt = name, prompt
+                answers[name] = self._nodes[name].handle(prompt)
+                watchdog.prompt = None
             except HangError as error:
-                watchdog.turn = None
+                watchdog.prompt = None
                 late = f"it hangs: no answer within {self._patience_s:g} s"
                 answers[name] = Trouble(f"{late}\n{where_it_hung(error).rstrip()}")
-            if turn.phase == "stop":
+            if prompt.phase == "stop":
                 self._nodes.pop(name).close()
         return answers
 

@@ -1,4 +1,4 @@
-"""Breaks into a node's turn that does not end, where the node has no process to give up on."""
+"""Breaks into a node that does not reply, where the node has no process to give up on."""
 
 import ctypes
 import signal
@@ -17,10 +17,10 @@ class HangError(BaseException):
 
 
 class Watchdog:
-    """Watches the thread that makes it. `turn` is the turn under way there, or None."""
+    """Watches the thread that makes it. `prompt` is the prompt under way there, or None."""
 
     def __init__(self, patience_s: float) -> None:
-        self.turn: object = None
+        self.prompt: object = None
         self._overdue: object = None
         self._patience_s = patience_s
         self._watched = threading.get_ident()
@@ -40,27 +40,27 @@ class Watchdog:
     def _watch(self) -> None:
         seen, waited_s = None, 0.0  # Counted in looks, so that time spent suspended is not.
         while not self._closed.wait(_LOOK_S):
-            turn = self.turn
-            is_stuck = turn is not None and turn is seen and not self._is_being_debugged()
-            seen, waited_s = turn, waited_s + _LOOK_S if is_stuck else 0.0
+            prompt = self.prompt
+            is_stuck = prompt is not None and prompt is seen and not self._is_being_debugged()
+            seen, waited_s = prompt, waited_s + _LOOK_S if is_stuck else 0.0
             if waited_s >= self._patience_s:
-                self._break_in(turn)
+                self._break_in(prompt)
 
     def _is_being_debugged(self) -> bool:
         stack = traceback.walk_stack(sys._current_frames()[self._watched])
         return any(str(it.f_globals.get("__name__")).startswith(_DEBUGGERS) for it, _ in stack)
 
-    def _break_in(self, turn: object) -> None:
+    def _break_in(self, prompt: object) -> None:
         """A signal also ends a sleep, but only the main thread can take one."""
-        self._overdue = turn
+        self._overdue = prompt
         if self._is_main:
             signal.pthread_kill(self._watched, _SIGNAL)
-        elif self.turn is turn:
+        elif self.prompt is prompt:
             thread, error = ctypes.c_ulong(self._watched), ctypes.py_object(HangError)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, error)
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        if self.turn is not None and self.turn is self._overdue:
+        if self.prompt is not None and self.prompt is self._overdue:
             raise HangError
 
 

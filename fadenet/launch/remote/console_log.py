@@ -45,8 +45,8 @@ class ConsoleLog:
         self._heard: Counter[str] = Counter()
         self._decoded: Counter[str] = Counter()
 
-    def follow(self, turn: Batch) -> None:
-        for message in turn.messages:
+    def follow(self, prompt: Batch) -> None:
+        for message in prompt.messages:
             if message.type == "ack" or message.type == "nak":
                 self._sent[message.sender] += len(message.positions)
                 if message.type == "ack":
@@ -55,15 +55,15 @@ class ConsoleLog:
                 self._heard[message.sender] += len(message.packets)
                 self._decoded[message.sender] += sum(p is not None for p in message.packets)
             elif message.type == "frame" and message.gains is not None:
-                self._meet(turn.slot, list(message.gains))
+                self._meet(prompt.slot, list(message.gains))
             elif message.type == "welcome":
-                self._begin(turn.slot, message)
+                self._begin(prompt.slot, message)
             elif message.type == "stop":
-                self._end(turn.slot, message)
+                self._end(prompt.slot, message)
         # Periods lengthen with the run, so that a long one stays readable.
-        length = max(_SHORTEST_PERIOD_SLOTS, turn.slot // 10)
-        if turn.phase == "report" and turn.slot - self._period_start >= length:
-            self._close_period(turn.slot)
+        length = max(_SHORTEST_PERIOD_SLOTS, prompt.slot // 10)
+        if prompt.phase == "report" and prompt.slot - self._period_start >= length:
+            self._close_period(prompt.slot)
 
     def _begin(self, slot: int, welcome: Welcome) -> None:
         self._period_start = slot
