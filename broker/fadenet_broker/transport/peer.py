@@ -49,7 +49,7 @@ class Peer:
         self.send(_PING)
 
     def ping_if_quiet(self, is_busy: bool) -> None:
-        """A busy node reads nothing, and its queue must not fill, however long it takes to reply."""
+        """A busy node reads nothing, and its queue must not fill, however long it thinks."""
         looks, self._quiet_looks = self._quiet_looks, self._quiet_looks + 1
         if looks and (not is_busy or looks >= self._looks_at_next_ping):
             self._looks_at_next_ping = looks * (1 + _PATIENCE_SHARE)
