@@ -102,7 +102,7 @@ class Broker:
         self._startup_s = self._up - began
         frames = 0
         while self._slot < self._plan.slots and not (self._error() or interrupted()):
-            if (frames := frames + 1) % FRAMES_BETWEEN_AUDITS == 0:
+            if (frames := frames + 1) % FRAMES_BETWEEN_AUDITS == 0 or self._book.needs_audit:
                 self._membership.reconcile(self._slot)
                 self._record_fates()
             self._play_frame(self._slot)

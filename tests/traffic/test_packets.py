@@ -101,6 +101,13 @@ def test_a_queue_without_a_limit_still_has_a_bound(tmp_path, monkeypatch):
     assert (counts["pending"], counts["drops"]) == (5, {"queue_limit": 67})
 
 
+def test_dropped_packets_are_forgotten_before_they_pile_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("fadenet_broker.data.packet_book.SPARE_PACKETS", 10)
+    flow = {"packet_bytes": 10, "interval_s": 0.001, "deadline_s": 0.0001}
+    run = play(tmp_path, packet_link(flow))
+    assert [len(it["dropped"]) for it in run.air() if "dropped" in it] == [16] * 4 + [8]
+
+
 def test_a_policy_sees_priorities_ages_and_the_nearest_deadline(tmp_path):
     class Watcher(fadenet.Policy):
         def decide(self, node):

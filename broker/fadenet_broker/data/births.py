@@ -69,7 +69,7 @@ class Applications:
             size = flow.size_bytes - first_byte
             feed.stop()
         deadline = deadline_slot(birth.at_slots, feed.deadline_slots)
-        origin = birth.at_slots, feed.source, feed.destination, stream, number, first_byte
+        origin = float(birth.at_slots), feed.source, feed.destination, stream, number, first_byte
         header = make_header((*origin, size, flow.priority, deadline, flow.broadcast))
         book.bear(feed.place, header)
         return whole(header, 0, birth.payload and birth.payload[:size])

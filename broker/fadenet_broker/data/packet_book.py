@@ -15,6 +15,7 @@ from fadenet_protocol.segments import StreamKey
 
 LOST, MISSED = "lost", "missed"
 """Why a packet ended that no node dropped: a unicast, and a broadcast."""
+SPARE_PACKETS = 16_384
 
 
 @dataclass(slots=True)
@@ -40,6 +41,7 @@ class PacketBook:
         self._next = dict.fromkeys(self._flows, (0, 0, 0))
         self._place_of: dict[StreamKey, int] = {}
         self._open: dict[PacketId, _Open] = {}
+        self._open_after_audit = 0
         self._slot = 0
         self._conditions: Conditions | None = None
         self._record: dict[str, list[Sequence[Any]]] = {}
@@ -69,6 +71,11 @@ class PacketBook:
 
     def begin_frame(self, slot: int, conditions: Conditions) -> None:
         self._slot, self._conditions = slot, conditions
+
+    @property
+    def needs_audit(self) -> bool:
+        """Dropped packets stay open until an audit shows that no copy is left."""
+        return len(self._open) > 2 * self._open_after_audit + SPARE_PACKETS
 
     def next_of(self, place: int) -> tuple[int, int, int]:
         """The stream, number and first byte of a flow's next packet."""
@@ -118,6 +125,7 @@ class PacketBook:
                 for node in packet.awaited_by:
                     self._note("dropped", (packet.flow, header.number, node, reason))
                 del self._open[key]
+        self._open_after_audit = len(self._open)
         for place in self._flows:
             for period in (self._ledger.during_warmup, self._ledger.after_warmup):
                 period[place].packets.pass_deadlines(slot)
