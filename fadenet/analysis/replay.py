@@ -12,7 +12,12 @@ from fadenet.scenario.planning import make_plan
 from fadenet_broker.conditions import Timeline
 from fadenet_broker.radio.bursts import Burst, BurstRadio, Reception
 from fadenet_broker.radio.fading import Fading
-from fadenet_protocol.slots import SlotUse, overlap_problem
+from fadenet_protocol.slots import SlotUse, broadcast_problem, overlap_problem
+
+
+def bursts_of(frame: Entry) -> list[Entry]:
+    """The transmissions, and then the broadcasts, which have no `receiver`."""
+    return [*frame["transmissions"], *frame.get("broadcasts", ())]
 
 
 def positions_of(sent: Entry) -> Sequence[int]:
@@ -51,34 +56,48 @@ class Replay:
 
     def impossibility(self, frame: Entry) -> str | None:
         """Why the broker cannot have recorded this frame of this scenario, if it cannot."""
-        slot, sent = frame["slot"], frame["transmissions"]
+        slot, sent = frame["slot"], bursts_of(frame)
+        if any("receiver" in it for it in frame.get("broadcasts", ())):
+            return "a broadcast has no receiver"
         if slot >= self.plan.slots or frame["slots"] != self.timeline.frame_length(slot):
             return f"the scenario has no frame of {frame['slots']} slots here"
         for one in sent:
-            for node in (one["sender"], one["receiver"]):
+            outcomes = {one["receiver"]: one["decodable"]} if "receiver" in one else one["decoded"]
+            for node in (one["sender"], *outcomes):
                 if node not in self.timeline.index:
                     return f"the scenario has no node {node!r}"
             positions = list(positions_of(one))
             if positions[-1] >= frame["slots"]:
                 return f"node {one['sender']} sends more packets than the frame has slots"
-            if len(positions) != len(one["decodable"]) or positions != sorted(set(positions)):
+            lengths = {len(positions), *map(len, outcomes.values())}
+            if len(lengths) > 1 or positions != sorted(set(positions)):
                 return f"the slots of node {one['sender']} do not match its packets"
         for packet in frame.get("packets", ()):
             if packet["sender"] not in self.timeline.index:
                 return f"the scenario has no node {packet['sender']!r}"
         uses: defaultdict[str, list[SlotUse]] = defaultdict(list)
-        for one in sent:  # Powers are left to a check of their own.
+        for one in frame["transmissions"]:  # Powers are left to a check of their own.
             uses[one["sender"]].append(SlotUse(one["receiver"], 0.0, positions_of(one)))
         for node, own in uses.items():
             if len(own) > 1 and (problem := overlap_problem(own, self.plan.max_links, 0.0)):
                 return f"node {node} has, {problem}"
+        for one in frame.get("broadcasts", ()):
+            others = [it for it in sent if it["sender"] == one["sender"] and it is not one]
+            if problem := broadcast_problem([one["slots"]], map(positions_of, others)):
+                return f"node {one['sender']} has, {problem}"
         return None
 
     def bursts(self, frame: Entry) -> list[Burst]:
+        """A broadcast has its sender as its receiver."""
         index = self.timeline.index
         return [
-            Burst(index[one["sender"]], index[one["receiver"]], one["power_w"], positions_of(one))
-            for one in frame["transmissions"]
+            Burst(
+                index[one["sender"]],
+                index[one["receiver" if "receiver" in one else "sender"]],
+                one["power_w"],
+                positions_of(one),
+            )
+            for one in bursts_of(frame)
         ]
 
     def reception(self, frame: Entry) -> Reception:

@@ -1,6 +1,6 @@
 """A run folder, opened for reading."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -9,10 +9,10 @@ from typing import Any
 from fadenet.analysis.checks.verdict import Verdict
 from fadenet.analysis.display import run_html
 from fadenet.analysis.replay import link_rows
+from fadenet.analysis.streamed_rows import StreamedRows
 from fadenet.analysis.tables import TABLES
-from fadenet.analysis.trace import trace_unit
+from fadenet.analysis.trace import trace
 from fadenet.errors import InputError
-from fadenet.runs.data_ids import parse_unit
 from fadenet.runs.files import RunFiles, Span, name_set
 from fadenet.scenario.model import Scenario
 
@@ -67,14 +67,16 @@ class Run:
         """The broker's record of what really happened, streamed in slot order."""
         return self._files.air()
 
-    def table(self, name: str) -> list[dict[str, Any]]:
+    def table(self, name: str) -> Sequence[dict[str, Any]]:
         """Rows that `pandas.DataFrame` takes as they are.
 
         The tables are flows, nodes, decisions, queues, transmissions, admissions, deliveries,
-        faults, strikes and policy.
+        delays, faults, strikes and policy, which are lists; and packets, which is streamed.
         """
         if name not in TABLES:
             raise InputError(f"there is no table {name!r} (the tables are {', '.join(TABLES)})")
+        if name == "packets":
+            return StreamedRows(lambda: TABLES[name](self._files))
         return list(TABLES[name](self._files))
 
     def link(self, sender: str, receiver: str, slots: Slots = None) -> list[dict[str, Any]]:
@@ -82,8 +84,8 @@ class Run:
         return list(link_rows(self._files, str(sender), str(receiver), _span(slots)))
 
     def trace(self, data_id: str) -> list[dict[str, Any]]:
-        """The steps of one unit of data, named SOURCE:STREAM:UNIT, from admission to its end."""
-        return list(trace_unit(self._files, parse_unit(data_id)))
+        """The steps of a unit of data, named SOURCE:STREAM:UNIT, or of a packet, FLOW/NUMBER."""
+        return list(trace(self._files, data_id))
 
 
 def open_run(folder: str | Path) -> Run:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import Any
 
-from fadenet.analysis.replay import positions_of, slots_text
+from fadenet.analysis.packets import outcomes_by_listener, packet_rows
+from fadenet.analysis.replay import bursts_of, positions_of, slots_text
 from fadenet.runs.files import RunFiles
 from fadenet.runs.summary import flow_of_stream
 from fadenet_broker.faults.settings import Partition
@@ -31,8 +32,10 @@ def flattened(values: Row) -> Row:
     """The entry `p95` of `delay_slots` becomes `delay_slots_p95`."""
     flat: Row = {}
     for key, value in values.items():
-        is_nested = isinstance(value, dict)
-        flat |= {f"{key}_{name}": it for name, it in value.items()} if is_nested else {key: value}
+        if isinstance(value, dict):
+            flat |= {f"{key}_{name}": it for name, it in flattened(value).items()}
+        else:
+            flat[key] = value
     return flat
 
 
@@ -106,18 +109,20 @@ def _queues(run: RunFiles) -> Iterator[Row]:
 
 def _transmissions(run: RunFiles) -> Iterator[Row]:
     for frame in run.sound_air("frame"):
-        for sent in frame["transmissions"]:
+        for sent in bursts_of(frame):
+            outcomes, positions = outcomes_by_listener(sent), positions_of(sent)
+            by_slot = zip(*outcomes.values(), strict=False)
             yield {
                 "slot": frame["slot"],
                 "sender": sent["sender"],
-                "receiver": sent["receiver"],
+                "receiver": sent.get("receiver"),
                 "power_w": sent["power_w"],
                 "rate_nats": sent["rate_nats"],
-                "slots": slots_text(positions_of(sent)),
-                "packets": len(sent["decodable"]),
-                "packets_arrived": sent["decodable"].count("1") if sent["heard"] else 0,
-                "heard": sent["heard"],
-                "nats": sent["nats"],
+                "slots": slots_text(positions),
+                "packets": len(positions),
+                "packets_arrived": sum("1" in digits for digits in by_slot),
+                "heard": bool(outcomes),
+                "nats": sent.get("nats"),
             }
 
 
@@ -130,6 +135,22 @@ def _deliveries(run: RunFiles) -> Iterator[Row]:
     for row, born_slot in _by_flow(run, "deliver"):
         end = frame_ends.get(row["slot"])
         yield row | {"delay_slots": None if end is None else end - born_slot}
+
+
+def _delays(run: RunFiles) -> Iterator[Row]:
+    """The fluids' deliveries by their age, so that the rows add up to the true distribution."""
+    flows = run.summary["flows"]
+    flow_of = flow_of_stream([flow["source"] for flow in flows])
+    lengths = {frame["slot"]: frame["slots"] for frame in run.sound_air("frame")}
+    for entry in run.sound_events("deliver"):
+        units: Counter[tuple[int, int]] = Counter()
+        for born_slot, source, _, stream, start, end in entry["data"]:
+            flow, length = flow_of(source, stream), lengths.get(entry["slot"])
+            if flow is not None and length and "packets" not in flows[flow]:
+                units[flow, entry["slot"] + length - born_slot] += end - start
+        for (flow, delay_slots), count in sorted(units.items()):
+            nats = count / UNITS_PER_NAT
+            yield {"slot": entry["slot"], "flow": flow, "delay_slots": delay_slots, "nats": nats}
 
 
 def _by_flow(run: RunFiles, event: str) -> Iterator[tuple[Row, float]]:
@@ -196,6 +217,8 @@ TABLES: dict[str, Callable[[RunFiles], Iterator[Row]]] = {
     "transmissions": _transmissions,
     "admissions": _admissions,
     "deliveries": _deliveries,
+    "delays": _delays,
+    "packets": packet_rows,
     "faults": _faults,
     "strikes": _strikes,
     "policy": _policy,

@@ -5,17 +5,28 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 
+from fadenet.analysis.packet_trace import trace_packet
 from fadenet.analysis.replay import burst_key
 from fadenet.errors import InputError
-from fadenet.runs.data_ids import Unit
+from fadenet.runs.data_ids import Unit, parse_id
 from fadenet.runs.files import RunFiles
 from fadenet.runs.lines import Entry, in_slot_order
+from fadenet.runs.summary import flow_of_stream
 from fadenet_protocol.messages import DROPS_AFTER_SENDING
 
 _CARRYING = ("admit", "send", "ack", "drop", "deliver")
 
 
-def trace_unit(run: RunFiles, unit: Unit) -> Iterator[Entry]:
+def trace(run: RunFiles, data_id: str) -> Iterator[Entry]:
+    if isinstance(name := parse_id(data_id), Unit):
+        flows = run.summary["flows"]
+        flow = flow_of_stream([it["source"] for it in flows])(name.source, name.stream)
+        if flow is None or "packets" not in flows[flow]:
+            return _trace_unit(run, name)
+    return trace_packet(run, name)
+
+
+def _trace_unit(run: RunFiles, unit: Unit) -> Iterator[Entry]:
     """The logs say what the nodes did with the unit, and the record whether it arrived."""
     run.choose_nodes(unit.source)
     tracer = _Tracer(unit)

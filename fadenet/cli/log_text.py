@@ -8,28 +8,45 @@ from typing import Any
 
 from fadenet.analysis.replay import slots_text
 from fadenet.cli.terminal import printable
-from fadenet.runs.data_ids import segment_id
+from fadenet.runs.data_ids import packet_id, segment_id
+from fadenet.runs.files import RunFiles
 from fadenet.runs.lines import Entry
 from fadenet.runs.shapes import LOG_EVENTS, entry_misfit
+from fadenet.runs.summary import flow_of_stream
 from fadenet.units import w_to_dbm
 
 _HEAD = ("slot", "node", "event")
-_BOOKKEEPING = ("crc32", "delivered", "units_left")
+_BOOKKEEPING = ("crc32", "delivered", "delivered_packets", "units_left")
 _PIECES = ("data", "held")
 _LEAST_TEXT = 20
 _PLAIN_WORD = re.compile(r"[\w.+-]+")
 _LINK_COLUMNS = "{:>8}  {:>9}  {:>9}  {:>10}  {:>16}  {:>7}  {:>9}  {}"
 
 
-def entry_lines(entries: Iterable[Entry], ids: Iterable[str], columns: int | None) -> Iterator[str]:
+def entry_lines(entries: Iterable[Entry], run: RunFiles, columns: int | None) -> Iterator[str]:
     """Each line keeps to `columns`, with what matters most. None gives every value in full."""
-    width = max((len(printable(node)) for node in ids), default=0)
+    width = max((len(printable(node)) for node in run.ids), default=0)
+    flow_of = flow_of_stream([flow["source"] for flow in run.summary["flows"]])
     for entry in entries:
+        packets = []
+        if entry["event"] in ("deliver", "broadcast") and not entry_misfit(LOG_EVENTS, entry):
+            packets = [(flow_of(*it[:2]), *it[2:]) for it in entry.get("packets", ())]
         head = f"{entry['slot']:>8}  node {printable(entry['node']):<{width}}  {entry['event']:<10}"
         if columns is None:
-            yield printable(" ".join([head, *_fields(entry)])).rstrip()
+            yield printable(" ".join([head, *_fields(entry), *_packets(packets)])).rstrip()
         else:
-            yield _fitted(printable(head), map(printable, _brief_fields(entry)), columns)
+            fields = [*_packets([it[:2] for it in packets], most=3), *_brief_fields(entry)]
+            yield _fitted(printable(head), map(printable, fields), columns)
+
+
+def _packets(packets: list[tuple[Any, ...]], most: int | None = None) -> Iterator[str]:
+    names = [
+        packet_id(flow, number) + ("(end_slot={},hops={})".format(*more) if more else "")
+        for flow, number, *more in packets[:most]
+    ]
+    if names:
+        left = len(packets) - len(names)
+        yield f"packets: {' '.join(names)}{f' and {left} more' if left else ''}"
 
 
 def _fitted(head: str, fields: Iterable[str], columns: int) -> str:
@@ -64,6 +81,8 @@ def _brief_fields(entry: Entry) -> Iterator[str]:
         case "round":
             yield from _round_fields(entry)
             return
+        case "deliver" | "broadcast":
+            brief = {key: entry.get(key) for key in ("nats", "slots", "rate_nats", "power_w")}
         case "policy":
             brief = {_shown(name): value for name, value in entry["values"].items()}
             yield from (f"{name}={_shown(value)}" for name, value in brief.items())
@@ -131,6 +150,8 @@ def _fields(entry: Entry) -> Iterator[str]:
     event = entry["event"]
     for key, value in entry.items():
         if key in _HEAD or value in (None, "", [], {}) or (event == "stop" and key in _BOOKKEEPING):
+            continue
+        if key == "packets" and event in ("deliver", "broadcast") and _has_segments(entry, key):
             continue
         if key in _PIECES and _has_segments(entry, key):
             yield f"{key}: {' '.join(shlex.quote(segment_id(segment)) for segment in value)}"

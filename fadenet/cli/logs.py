@@ -1,7 +1,7 @@
 """Read the nodes' logs of a run, merged in slot order.
 
-An entry has the first slot of its frame. Data is shown as SOURCE:STREAM:UNIT+UNITS, and --trace
-takes such an id as it stands. Lines are shortened to fit the terminal; --full shows all.
+An entry has the first slot of its frame. Data is shown as SOURCE:STREAM:UNIT+UNITS and a packet
+as FLOW/NUMBER; --trace takes either. Lines are shortened to fit the terminal; --full shows all.
 
 examples:
   fadenet logs my-run --node 2 --slots 1000:1200
@@ -20,11 +20,10 @@ from pathlib import Path
 from pydantic_core import to_json
 
 from fadenet.analysis.replay import link_rows
-from fadenet.analysis.trace import trace_unit
+from fadenet.analysis.trace import trace
 from fadenet.cli.log_text import entry_lines, link_lines
 from fadenet.cli.output import warn
 from fadenet.errors import InputError
-from fadenet.runs.data_ids import parse_unit
 from fadenet.runs.files import RunFiles, Span
 from fadenet.runs.follow import follow, wait_for_run
 from fadenet.runs.lines import Entry
@@ -48,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("-f", "--follow", action="store_true", help="go on until the run has ended")
-    mode.add_argument("--trace", metavar="DATA_ID", help="follow one unit of data hop by hop")
+    mode.add_argument("--trace", metavar="DATA_ID", help="follow a unit or a packet hop by hop")
     mode.add_argument(
         "--link",
         nargs=2,
@@ -85,14 +84,14 @@ def execute(arguments: argparse.Namespace) -> int:
     else:
         is_whole = arguments.full or arguments.trace is not None
         columns = None if is_whole else shutil.get_terminal_size((PIPE_COLUMNS, 0)).columns
-        _print_lines(entry_lines(entries, run.ids, columns))
+        _print_lines(entry_lines(entries, run, columns))
     return 0
 
 
 def _entries(run: RunFiles, arguments: argparse.Namespace, span: Span) -> Iterator[Entry]:
     nodes = run.choose_nodes(arguments.node)
     if arguments.trace is not None:
-        steps = list(span.until_end(trace_unit(run, parse_unit(arguments.trace))))
+        steps = list(span.until_end(trace(run, arguments.trace)))
         entries = (step for step in steps if step["node"] in nodes and step["slot"] >= span.start)
         return _of_events(entries, arguments.event)
     if arguments.follow:

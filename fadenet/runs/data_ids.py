@@ -1,4 +1,5 @@
-"""The names under which people meet data: SOURCE:STREAM:UNIT, with +UNITS for a range."""
+"""The names under which people meet data: SOURCE:STREAM:UNIT, with +UNITS for a range, and
+FLOW/NUMBER for a packet."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 from fadenet.errors import InputError
 
 _ID = re.compile(r"(.+):(\d{1,19}):(\d{1,19})(?:\+\d+)?", re.DOTALL | re.ASCII)
+_PACKET_ID = re.compile(r"(\d{1,19})/(\d{1,19})", re.ASCII)
 
 
 class Unit(NamedTuple):
@@ -24,11 +26,20 @@ class Unit(NamedTuple):
         )
 
 
-def parse_unit(text: str) -> Unit:
-    """Of a range, its first unit."""
+def packet_id(flow: int, number: int) -> str:
+    return f"{flow}/{number}"
+
+
+def parse_id(text: str) -> Unit | tuple[int, int]:
+    """Of a range, its first unit; of a packet, its flow and number."""
+    if match := _PACKET_ID.fullmatch(text):
+        return int(match[1]), int(match[2])
     match = _ID.fullmatch(text)
     if match is None:
-        raise InputError(f"{text!r} is no data id: write SOURCE:STREAM:UNIT, as in 1:0:4500000")
+        raise InputError(
+            f"{text!r} is no data id: write SOURCE:STREAM:UNIT, as in 1:0:4500000, "
+            "or FLOW/NUMBER for a packet"
+        )
     return Unit(match[1], int(match[2]), int(match[3]))
 
 

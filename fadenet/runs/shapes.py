@@ -16,6 +16,11 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=1e100)]
 Data = list[tuple[Count, Text, Text, Count, Count, Count]]
 
+Rate = Annotated[float, Field(strict=True, gt=0, le=700)]
+Digits = Annotated[str, Field(strict=True, pattern="^[01]+$")]
+Positions = Annotated[list[Count], Field(min_length=1)]
+Bytes = Annotated[int, Field(strict=True, gt=0, lt=2**16)]
+
 
 def _shape(**keys: Any) -> Any:
     """A key that may be absent is given as (type, default)."""
@@ -32,6 +37,19 @@ def _list_of(**keys: Any) -> Any:
 _STATUS = Literal["complete", "interrupted", "failed"]
 _MAY_BE_ABSENT = (Number | None, None)
 _ANSWER = {"receiver": Text, "sent_slot": Count, "packets": Count}
+_BORN = (
+    list[
+        tuple[Count, Count, Amount, Bytes, Count, Count]
+        | tuple[Count, Count, Amount, Bytes, Count, Count, list[Text]]
+    ],
+    (),
+)
+_PIECES = (list[tuple[Count, Count, Count, Count, Bytes, Count]], ())
+_FATES_OF_PACKETS = {
+    "born": _BORN,
+    "delivered": (list[tuple[Count, Count, Text, Count, Count]], ()),
+    "dropped": (list[tuple[Count, Count, Text, Text]], ()),
+}
 
 SUMMARY = _shape(
     versions=dict[str, Text],
@@ -58,8 +76,11 @@ SUMMARY = _shape(
         delivery_ratio=_MAY_BE_ABSENT,
         jitter_slots=_MAY_BE_ABSENT,
         mean_hops=_MAY_BE_ABSENT,
+        goodput_bits_per_s=(Number, 0.0),
+        deadline_s=(Amount | None, None),
         completion_slot=(Count | None, None),
     ),
+    classes=(dict[str, dict[str, Any]], {}),
     data_energy_j=(Amount, 0.0),
     control_energy_j=(Amount, 0.0),
     warnings=(list[Text], []),
@@ -102,7 +123,12 @@ LOG_EVENTS = {
     "receive": _shape(
         sender=Text, ack=list[Count], nak=list[Count], price_sent_w=Number | None, data=Data
     ),
-    "deliver": _shape(nats=Number, data=Data),
+    "deliver": _shape(
+        nats=Number, data=Data, packets=(list[tuple[Text, Count, Count, Count, Count]], ())
+    ),
+    "broadcast": _shape(
+        power_w=Number, rate_nats=Number, slots=list[Count], packets=list[tuple[Text, Count, Count]]
+    ),
     "ack": _shape(**_ANSWER, data=Data),
     "nak": _shape(**_ANSWER),
     "timeout": _shape(**_ANSWER),
@@ -119,15 +145,28 @@ AIR_EVENTS = {
             sender=Text,
             receiver=Text,
             power_w=Amount,
-            rate_nats=Annotated[float, Field(strict=True, gt=0, le=700)],
-            decodable=Annotated[str, Field(strict=True, pattern="^[01]+$")],
-            slots=(Annotated[list[Count], Field(min_length=1)], None),
+            rate_nats=Rate,
+            decodable=Digits,
+            slots=(Positions, None),
             heard=Annotated[bool, Field(strict=True)],
             nats=Number,
             data=Data,
             ack=list[Count],
             nak=list[Count],
+            pieces=_PIECES,
         ),
+        broadcasts=(
+            _list_of(
+                sender=Text,
+                power_w=Amount,
+                rate_nats=Rate,
+                slots=Positions,
+                pieces=_PIECES,
+                decoded=dict[str, Digits],
+            ),
+            (),
+        ),
+        **_FATES_OF_PACKETS,
         faults=list[tuple[Text, Text, Text, Text]],
         data_share=(Number, 1.0),
         packets=(
@@ -144,6 +183,7 @@ AIR_EVENTS = {
         ),
         tones=(_list_of(tone=Count, senders=list[Text], listeners=list[Text]), ()),
     ),
+    "fates": _shape(**_FATES_OF_PACKETS),
     "layout": _shape(frames=Annotated[list[FrameLayout], Field(min_length=1)]),
     "join": _shape(node=Text, pid=Count),
     "crash": _shape(node=Text),

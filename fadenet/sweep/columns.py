@@ -94,7 +94,7 @@ def measure_columns(summary: Summary, slot_s: float) -> Row:
         "warnings": "; ".join(summary.get("warnings", ())),
     }
     for number, flow in enumerate(flows):
-        row |= {f"flow{number}_{key}": value for key, value in flattened(flattened(flow)).items()}
+        row |= {f"flow{number}_{key}": value for key, value in flattened(flow).items()}
     return row | {"slots_per_s": summary["slots_per_s"], "digest": summary["digest"]}
 
 

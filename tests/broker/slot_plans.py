@@ -23,7 +23,7 @@ def planned(folder, places_m, flows, bursts, *faults, **settings):
         "policy": {"name": POLICY, "bursts": bursts},
         "nodes": line(*places_m),
         "flows": [
-            {"source": pair[0], "destination": pair[1]}
+            dict(zip(("source", "destination"), pair, strict=False))
             | (keys if isinstance(keys, dict) else {"rate_nats_per_slot": keys})
             for pair, keys in flows.items()
         ],

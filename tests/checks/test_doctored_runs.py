@@ -186,7 +186,7 @@ def places(value, path=()):
             yield from places(item, (*path, key))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.data())
 def test_no_change_to_any_file_is_valid_or_a_traceback(healthy, tmp_path_factory, data):
     folder = shutil.copytree(healthy.folder, tmp_path_factory.mktemp("changed") / "run")

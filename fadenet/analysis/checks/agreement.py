@@ -11,6 +11,8 @@ from fadenet.analysis.replay import burst_key
 from fadenet.runs.lines import Entry
 from fadenet_protocol.segments import RangeSet, nats_in, to_units, units_in
 
+_TRAFFIC_WHILE_DOWN = "the record has traffic of a node that is crashed or paused"
+
 
 class RecordAgrees(Rule):
     """The record is whole, follows the scenario, and ends as the summary says."""
@@ -45,6 +47,9 @@ class RecordAgrees(Rule):
         for sent in moment.transmissions:
             if problem := _oddity(sent, down):
                 raise OffenceError(problem, sent["sender"], moment.slot)
+        for sent in moment.broadcasts:
+            if down.intersection([sent["sender"], *sent["decoded"]]):
+                raise OffenceError(_TRAFFIC_WHILE_DOWN, sent["sender"], moment.slot)
 
     def conclude(self) -> str:
         _raise_flaw(self.evidence.record_flaw, before_slot=math.inf)
@@ -134,6 +139,8 @@ class LogsAgree(Rule):
                     facts[node].append({"event": "stop", "reason": notice.get("status", "crash")})
         if self.evidence.plan.log_detail == "off":
             return facts
+        for sent in moment.broadcasts:
+            facts[sent["sender"]].append(_pick(sent, "broadcast"))
         for sent in moment.transmissions:
             send = {
                 "event": "send",
@@ -162,6 +169,7 @@ _SHARED_KEYS = {
     "start": ("pid",),
     "decision": ("receiver", "power_w", "rate_nats", "slots"),
     "send": ("receiver", "packets", "slots"),
+    "broadcast": ("power_w", "rate_nats", "slots"),
     "receive": ("sender", "ack", "nak", "data"),
 }
 
@@ -200,8 +208,9 @@ def _difference(node: str, logged: list[Entry], recorded: list[Entry]) -> str:
 
 def _oddity(sent: Entry, down: frozenset[str]) -> str | None:
     if sent["sender"] in down or (sent["heard"] and sent["receiver"] in down):
-        return "the record has traffic of a node that is crashed or paused"
+        return _TRAFFIC_WHILE_DOWN
     room = sent["decodable"].count("1") * to_units(sent["rate_nats"]) * sent["heard"]
+    room += 2 * len(sent.get("pieces", ()))  # Bytes are no whole numbers of units.
     if units_in(sent["data"]) > room or sent["nats"] != nats_in(sent["data"]):
         return f"the data recorded from node {sent['sender']} does not fit the packets that arrived"
     return None

@@ -63,7 +63,8 @@ class AirTime(Rule):
         bursts += [(it["node"], it, it["packets"]) for it in moment.events("send")]
         for node, burst, packets in bursts:
             rate_nats = rates.get(burst_key(burst), 700.0)
-            if units_in(burst["data"]) > packets * (to_units(rate_nats * share) + 1):
+            rounding = packets + len(burst["data"])
+            if units_in(burst["data"]) > packets * to_units(rate_nats * share) + rounding:
                 problem = f"the packets of node {node} hold more than control leaves them"
                 raise OffenceError(problem, node, moment.slot)
         self._slots += frame["slots"]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fadenet.analysis.checks.evidence import Evidence, Moment
 from fadenet.analysis.replay import positions_of
+from fadenet.runs.lines import Entry
 from fadenet.scenario.radio import RadioSettings
 from fadenet_broker.draws import Floats
 
@@ -20,10 +21,9 @@ ROUNDING = 1e-9
 
 
 class Budget(NamedTuple):
-    """Of one burst at one listener. The arrays have an entry for each of its slots."""
+    """Of one burst. The arrays have the shape (its listeners, its slots)."""
 
     sender: str
-    listener: str
     positions: Sequence[int]
     decoded: NDArray[np.bool_]
     """As recorded."""
@@ -47,7 +47,7 @@ def needed_sinr(radio: RadioSettings, bits_per_symbol: float) -> float:
 
 
 def budgets(evidence: Evidence, moment: Moment) -> Iterator[Budget]:
-    plan, index, sent = evidence.plan, evidence.index, moment.transmissions
+    plan, index, sent = evidence.plan, evidence.index, moment.bursts
     if not sent:
         return
     positions, jamming_w = [list(positions_of(it)) for it in sent], moment.conditions.jamming_w
@@ -63,21 +63,35 @@ def budgets(evidence: Evidence, moment: Moment) -> Iterator[Budget]:
         overlaps = (origins[:row] == origins[row]) & (radiated_w[:row] @ radiated_w[row] > 0.0)
         antennas[row] = min(set(range(row + 1)) - set(antennas[:row][overlaps].tolist()))
     for row, one in enumerate(sent):
-        own, listener, outcomes = positions[row], one["receiver"], one["decodable"]
-        at, is_same_node = index[listener], origins == origins[row]
+        own, outcomes = positions[row], _outcomes(evidence, moment, one)
+        listeners = np.array([index[node] for node in outcomes], np.intp)[:, None]
         sinr = needed_sinr(evidence.files.scenario.radio, one["rate_nats"] / math.log(2.0))
         fades = evidence.replay.fading.over_slots(
-            (origins, np.array(at)), moment.slot, slots, antennas
+            (origins, listeners), moment.slot, slots, antennas
         )
-        gains = moment.conditions.gains[origins, at]
-        shares = np.where(is_link & is_same_node, plan.crosstalks[listener], 1.0)
+        gains, is_same_node = moment.conditions.gains[origins, listeners], origins == origins[row]
+        crosstalk = plan.crosstalks[one["receiver"]] if "receiver" in one else 1.0
         # A node jams from its first antenna, and so through the same fade as the burst on it.
         shares_fade = is_same_node & (antennas == antennas[row])
-        own_jamming_w = float(radiated_w[shares_fade & ~is_link, 0].sum())
-        others_w = (shares * gains * ~shares_fade) @ (radiated_w * fades)
-        signal_w = float(gains[row]) * (one["power_w"] - sinr * own_jamming_w)
-        needed = (plan.radio.noise_w + others_w) * (sinr / signal_w if signal_w > 0.0 else math.inf)
+        shares = np.where(is_link & is_same_node, crosstalk, 1.0) * ~shares_fade
+        others_w = ((shares * gains)[..., None] * radiated_w * fades).sum(axis=1)
+        power_w = one["power_w"] - sinr * float(radiated_w[shares_fade & ~is_link, 0].sum())
+        signal_w = gains[:, row, None] * (power_w if power_w > 0.0 else 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            needed = sinr * (plan.radio.noise_w + others_w) / signal_w
         if plan.half_duplex:
-            needed[radiated_w[origins == at].any(axis=0)] = math.inf
-        decoded = np.frombuffer(outcomes.encode(), np.uint8) == ord("1")
-        yield Budget(one["sender"], listener, own, decoded, fades[row, own], needed[own])
+            needed[(origins == listeners) @ (radiated_w > 0.0)] = math.inf
+        decoded = np.frombuffer("".join(outcomes.values()).encode(), np.uint8) == ord("1")
+        decoded = decoded.reshape(-1, len(own))
+        yield Budget(one["sender"], own, decoded, fades[:, row, own], needed[:, own])
+
+
+def _outcomes(evidence: Evidence, moment: Moment, burst: Entry) -> dict[str, str]:
+    """The record of a broadcast leaves out the listeners that decoded none of it."""
+    if "receiver" in burst:
+        return {burst["receiver"]: burst["decodable"]}
+    conditions, ids = moment.conditions, evidence.plan.ids
+    near = np.flatnonzero(conditions.in_range[evidence.index[burst["sender"]]]).tolist()
+    down = conditions.crashed | conditions.paused
+    up = [ids[at] for at in near if not (ids[at] in down or evidence.has_failed(ids[at], moment))]
+    return dict.fromkeys(up, "0" * len(burst["slots"])) | dict(burst["decoded"])

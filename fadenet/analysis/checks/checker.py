@@ -12,6 +12,7 @@ from fadenet.analysis.checks.evidence import Evidence
 from fadenet.analysis.checks.fades import ControlFades, Fades
 from fadenet.analysis.checks.hearing import DecodedOnly, HalfDuplex
 from fadenet.analysis.checks.outages import OutageRates
+from fadenet.analysis.checks.packets import Packets
 from fadenet.analysis.checks.queue_limits import QueueLimits
 from fadenet.analysis.checks.radio import NeighboursOnly, PowerLimits
 from fadenet.analysis.checks.rule import DoubtError, OffenceError, Rule
@@ -22,6 +23,7 @@ from fadenet.runs.files import RunFiles
 RULES: tuple[type[Rule], ...] = (
     Conservation,
     Goodput,
+    Packets,
     NoDoubleDelivery,
     NoAckWithoutReception,
     QueueLimits,

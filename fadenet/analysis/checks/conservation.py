@@ -21,6 +21,8 @@ class Holdings:
         self.in_flight = RangeSet()
         self.sent_slot: int | None = None
         self.to_hand_up = RangeSet()
+        self.pieces = RangeSet()
+        """Of the packets that end here and are not yet whole."""
         self.doubled = RangeSet()
         """Arrived while a copy was here. A long queue may keep both, if their ages differ."""
 
@@ -36,6 +38,7 @@ class Conservation(Rule):
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
         self._line = UnitLine()
+        self._is_packet = evidence.is_packet_stream
         self._holdings: defaultdict[str, Holdings] = defaultdict(Holdings)
         self._admitted, self._delivered, self._dropped = RangeSet(), RangeSet(), RangeSet()
         self._steps = {
@@ -76,7 +79,9 @@ class Conservation(Rule):
 
     def _ledger(self) -> dict[str, int]:
         held = RangeSet(
-            part for one in self._holdings.values() for part in (*one.queued, *one.in_flight)
+            part
+            for one in self._holdings.values()
+            for part in (*one.queued, *one.in_flight, *one.pieces)
         )
         undelivered = self._admitted - self._delivered
         gone = undelivered - held
@@ -104,7 +109,7 @@ class Conservation(Rule):
     def _receive(self, entry: Entry, held: Holdings, data: list[Range]) -> None:
         for segment, (start, end) in zip(entry["data"], data, strict=True):
             if segment[2] == entry["node"]:
-                held.to_hand_up.add(start, end)
+                (held.pieces if self._is_packet(segment) else held.to_hand_up).add(start, end)
             else:
                 add_all(held.doubled, held.queued.present(start, end))
                 add_all(held.doubled, held.in_flight.present(start, end))
@@ -123,27 +128,34 @@ class Conservation(Rule):
         add_all(self._dropped, data)
         if entry["reason"] in DROPS_AFTER_SENDING:
             self._release(entry, held, data)
-        elif entry["reason"] == "queue_limit":
-            unit = self._line.first_outside(data, held.queued, held.doubled)
+            return
+        for segment, part in zip(entry["data"], data, strict=True):
+            if segment[2] == entry["node"] or entry["reason"] == "duplicate":
+                held.to_hand_up.discard(*part)
+                held.pieces.discard(*part)
+                continue
+            if held.sent_slot != entry["slot"]:  # It may have come back unanswered.
+                add_all(held.queued, held.in_flight.present(*part))
+                held.in_flight.discard(*part)
+            unit = self._line.first_outside([part], held.queued, held.doubled)
             _refuse(entry, unit, "dropped {}, which it did not hold")
-            discard_all(held.queued, data)
-        else:
-            discard_all(held.to_hand_up, data)
+            held.queued.discard(*part)
 
     def _deliver(self, entry: Entry, held: Holdings, data: list[Range]) -> None:
-        unit = self._line.first_outside(data, held.to_hand_up)
+        unit = self._line.first_outside(data, held.to_hand_up, held.pieces)
         _refuse(entry, unit, "delivered {}, which had not just arrived for it")
         discard_all(held.to_hand_up, data)
+        discard_all(held.pieces, data)
         add_all(self._delivered, data)
 
     def _audit(self, entry: Entry, held: Holdings, data: list[Range]) -> None:
         held.take_back()
         listed = RangeSet(data)
-        unit = self._line.first_outside(held.queued, listed)
+        unit = self._line.first_outside([*held.queued, *held.pieces], listed)
         _refuse(entry, unit, "no longer holds {}, and its log does not say where that went")
-        unit = self._line.first_outside(data, held.queued, held.doubled)
+        unit = self._line.first_outside(data, held.queued, held.doubled, held.pieces)
         _refuse(entry, unit, "holds {}, and its log does not say where that came from")
-        held.queued, held.doubled = listed, held.doubled & listed
+        held.queued, held.doubled = listed - held.pieces, held.doubled & listed
 
 
 def _refuse(entry: Entry, unit: Unit | None, deed: str) -> None:

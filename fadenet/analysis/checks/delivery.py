@@ -10,13 +10,13 @@ from fadenet.analysis.checks.rule import OffenceError, Rule, doubt_if
 from fadenet.analysis.checks.units import UnitLine, size
 from fadenet.runs.lines import Entry
 from fadenet.runs.measures import flow_measures, whole_run_measures
-from fadenet.runs.summary import flow_of_stream
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.messages import DROPS_AFTER_SENDING
 from fadenet_protocol.segments import RangeSet
 
 _ROUNDING = 1e-9
+_TIMED_KEYS = ("mean_delay_slots", "delay_slots", "jitter_slots", "completion_slot")
 
 
 class NoDoubleDelivery(Rule):
@@ -50,7 +50,7 @@ class Goodput(Rule):
         if slots <= plan.warmup_slots:
             self._measured = range(plan.warmup_slots)
         self._slots = slots - self._measured.start
-        self._flow_of = flow_of_stream([source for source, _ in plan.flows])
+        self._flow_of = evidence.flow_of
         self._programs = evidence.files.scenario.node_commands
         self._line = UnitLine()
         self._arrived, self._delivered = RangeSet(), RangeSet()
@@ -60,14 +60,21 @@ class Goodput(Rule):
 
     def see(self, moment: Moment) -> None:
         self._count_arrivals(moment)
-        drops = moment.events("drop")
-        self._count_drops([entry for entry in drops if entry["reason"] in DROPS_AFTER_SENDING])
+        early_drops: list[Entry] = []
+        late_drops: list[Entry] = []
+        for log in moment.logs.values():
+            drops = early_drops
+            for entry in log:
+                drops = late_drops if entry["event"] == "receive" else drops
+                if entry["event"] == "drop":
+                    (early_drops if entry["reason"] in DROPS_AFTER_SENDING else drops).append(entry)
+        self._count_drops(early_drops)
         frame_end = moment.slot + (moment.frame["slots"] if moment.frame else 0)
         for totals, segment, start, end in self._parts(moment.events("deliver")):
             units = size(self._delivered.missing(start, end))
             self._delivered.add(start, end)
             totals.deliver(units, segment[0], frame_end)
-        self._count_drops([entry for entry in drops if entry["reason"] not in DROPS_AFTER_SENDING])
+        self._count_drops(late_drops)
         for totals, _, start, end in self._parts(moment.events("admit")):
             totals.admitted_units += end - start
 
@@ -77,7 +84,8 @@ class Goodput(Rule):
         if evidence.summary["ledger"]["delivered"] > self._arrived.size:
             raise OffenceError("the ledger has more data delivered than reached its destination")
         for number, flow in enumerate(evidence.summary["flows"][: len(evidence.plan.flows)]):
-            self._compare(number, flow)
+            if not evidence.plan.is_broadcast(number):
+                self._compare(number, flow)
         doubt_if(evidence.blind_spot())
         return "each flow's rates, drops, delays and delivery ratio follow from the logs"
 
@@ -93,6 +101,8 @@ class Goodput(Rule):
         periods = self._totals[number, True], self._totals[number, False]
         measures = flow_measures(periods[0], self._slots)
         measures |= whole_run_measures(periods, self.evidence.plan.patterns[number])
+        if self.evidence.plan.packet_flow(number):  # Its packets are timed one by one.
+            measures = {key: value for key, value in measures.items() if key not in _TIMED_KEYS}
         if self._programs:  # They need give no reason for a drop.
             del measures["drops_nats_per_slot"]
         for key, logged in measures.items():
@@ -117,7 +127,7 @@ class Goodput(Rule):
             # A user's own program may deliver what arrived in the warm-up only after it.
             counts = moment.slot in self._measured or sent["receiver"] in self._programs
             for segment, (start, end) in zip(ending, self._line.ranges(ending), strict=True):
-                if counts:
+                if counts or self.evidence.is_packet_stream(segment):
                     flow = self._flow_of(segment[1], segment[3])
                     self._arrived_units[flow] += size(self._arrived.missing(start, end))
                 self._arrived.add(start, end)

@@ -2,17 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fadenet.analysis.replay import Replay
+from fadenet.analysis.replay import Replay, bursts_of
 from fadenet.runs import shapes
 from fadenet.runs.files import RunFiles
 from fadenet.runs.folder import AIR_RECORD
 from fadenet.runs.lines import Damage, Entry, LineReader, in_slot_order, parse_entry
+from fadenet.runs.summary import flow_of_stream
 from fadenet.version import __version__
 from fadenet_broker.conditions import Conditions
 from fadenet_protocol.journal import last_line
@@ -44,6 +45,14 @@ class Moment:
         return self.frame["transmissions"] if self.frame else []
 
     @property
+    def broadcasts(self) -> list[Entry]:
+        return self.frame.get("broadcasts", []) if self.frame else []
+
+    @property
+    def bursts(self) -> list[Entry]:
+        return bursts_of(self.frame) if self.frame else []
+
+    @property
     def packets(self) -> list[Entry]:
         """The control packets, where signalling is on the air."""
         return self.frame.get("packets", []) if self.frame else []
@@ -61,6 +70,7 @@ class Evidence:
         self.replay = Replay(files)
         self.plan = self.replay.plan
         self.index = self.replay.timeline.index
+        self.flow_of = flow_of_stream([source for source, _ in self.plan.flows])
         self.record_flaw: Finding | None = None
         self.log_flaw: Finding | None = None
         self.unfinished: Finding | None = None
@@ -73,9 +83,9 @@ class Evidence:
         self._horizon = math.inf
         self._layout: list[FrameLayout] = []
         self._survey_record()
-        failures = {failure["node"]: failure["slot"] for failure in self.summary["failures"]}
+        self._failures = {failure["node"]: failure["slot"] for failure in self.summary["failures"]}
         for node in files.ids:
-            if gap := self._log_gap(node, failures.get(node)):
+            if gap := self._log_gap(node, self._failures.get(node)):
                 self.log_gaps[node] = gap
         self.log_gaps |= {
             node: Finding(f"the summary names no log of node {node}", node, 0)
@@ -90,6 +100,13 @@ class Evidence:
     def has_log(self, node: str, slot: int) -> bool:
         gap = self.log_gaps.get(node)
         return gap is None or slot < (gap.slot or 0)
+
+    def is_packet_stream(self, segment: Sequence[Any]) -> bool:
+        packets = self.plan.packets
+        return packets is not None and self.flow_of(segment[1], segment[3]) in packets.flows
+
+    def has_failed(self, node: str, moment: Moment) -> bool:
+        return bool(self._failures.get(node, math.inf) <= moment.slot)
 
     def blind_spot(self, nodes: Iterable[str] | None = None) -> Finding | None:
         """Why the files do not show all that these nodes did, if they do not."""

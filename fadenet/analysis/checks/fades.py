@@ -24,8 +24,8 @@ class Fades(Rule):
     def see(self, moment: Moment) -> None:
         for budget in () if self.evidence.other_draws else budgets(self.evidence, moment):
             is_wrong = (budget.decoded != (budget.fades >= budget.needed_fades)) & ~budget.is_close
-            for at in np.flatnonzero(is_wrong).tolist():
-                fate = "decodable below" if budget.decoded[at] else "in outage above"
+            for listener, at in np.argwhere(is_wrong).tolist():
+                fate = "decodable below" if budget.decoded[listener, at] else "in outage above"
                 problem = f"a packet of node {budget.sender} is {fate} the SINR that it needs"
                 raise OffenceError(problem, budget.sender, moment.slot + budget.positions[at])
 

@@ -22,11 +22,16 @@ class HalfDuplex(Rule):
         ids = self.evidence.plan.ids
         jammers = {ids[number] for number in moment.conditions.jamming_w}
         busy: defaultdict[str, set[int]] = defaultdict(set)
-        for sent in moment.transmissions:
+        for sent in moment.bursts:
             busy[sent["sender"]].update(positions_of(sent))
-        for sent in moment.transmissions:
-            node = sent["receiver"]
-            for position in decoded_positions(sent):
+        decoded = [(it["receiver"], decoded_positions(it)) for it in moment.transmissions]
+        decoded += [
+            (node, decoded_positions(it | {"decodable": digits}))
+            for it in moment.broadcasts
+            for node, digits in it["decoded"].items()
+        ]
+        for node, positions in decoded:
+            for position in positions:
                 if node in jammers or position in busy[node]:
                     raise _deaf(node, "decoded data", moment.slot + position)
         senders: defaultdict[tuple[int, int], set[str]] = defaultdict(jammers.copy)

@@ -5,8 +5,8 @@ success probabilities q, the product of e^(t x) / (1 − q + q e^t) is a marting
 any tilt t, whatever the policy does. By Ville's inequality it ever passes 1/α with a chance of at
 most α. The test watches one such product for each link and tilt, and one set for the whole network.
 
-Under Rayleigh fading q is the closed form. Other laws have none, so there q is the chance that the
-link's own fade was enough, given the seed's fades of its interferers. That is as exact.
+Under Rayleigh fading q is the closed form. For other laws, and for all listeners of a broadcast
+together, q is the chance that the own fade was enough, given the seed's fades of the interferers.
 """
 
 import itertools
@@ -29,6 +29,7 @@ FALSE_ALARM_PROBABILITY = 1e-9
 MIN_PACKETS = 100
 
 _TILTS = np.outer([-1.0, 1.0], 2.0 ** np.arange(-6, 4)).ravel()
+_GROWTHS = np.expm1(_TILTS)
 
 
 class _Score:
@@ -67,28 +68,19 @@ class OutageRates(Rule):
             self._obstacle = Finding("the test needs fades without memory (channel.doppler_hz)")
 
     def see(self, moment: Moment) -> None:
-        sent = moment.transmissions
-        if self._obstacle or not moment.frame or not sent:
+        if self._obstacle or not moment.frame or not moment.bursts:
             return
-        bursts = self.evidence.replay.bursts(moment.frame)
-        if self._channel.fading == "rayleigh":
-            chances = self._closed_form(moment, bursts)
-        else:
-            chances = np.zeros((len(sent), moment.frame["slots"]))
-            for own, budget in zip(chances, budgets(self.evidence, moment), strict=False):
-                own[budget.positions] = _chances_of_own_fade(self._channel, budget)
-        arrived = [one["decodable"].count("1") for one in sent]
-        cumulants = np.log1p(chances[..., None] * np.expm1(_TILTS)).sum(axis=1)
-        log_factors = np.outer(arrived, _TILTS) - cumulants
-        expected = chances.sum(axis=1).tolist()
-        pooled = _independent(bursts, moment.conditions, next(self._turns))
-        for row, one in enumerate(sent):
-            outcome = log_factors[row], len(bursts[row].positions), arrived[row], expected[row]
-            score = self._links[one["sender"], one["receiver"]]
+        bursts, links = self.evidence.replay.bursts(moment.frame), len(moment.transmissions)
+        pooled = _independent(bursts, links, moment.conditions, next(self._turns)) if links else ()
+        for row, (slots, arrived, chances) in enumerate(self._trials(moment, bursts)):
+            cumulants = np.log1p(chances.reshape(-1, 1) * _GROWTHS).sum(axis=0)
+            outcome = arrived * _TILTS - cumulants, slots, arrived, float(chances.sum())
+            sender, receiver = (self.evidence.plan.ids[end] for end in bursts[row][:2])
+            score = self._links[sender, receiver]
             score.add(*outcome)
             if score.log_products.max() > self._log_limit:
-                problem = f"on link {one['sender']} -> {one['receiver']}, {score}"
-                raise OffenceError(problem, one["sender"], moment.slot)
+                link = f"link {sender} -> {receiver}" if row < links else f"{sender}'s broadcasts"
+                raise OffenceError(f"on {link}, {score}", sender, moment.slot)
             if row in pooled:
                 self._network.add(*outcome)
         if self._network.log_products.max() > self._log_limit:
@@ -103,10 +95,23 @@ class OutageRates(Rule):
             raise DoubtError(f"{total.packets} packets are too few to test; it takes {MIN_PACKETS}")
         return f"{total}; each of {len(self._links)} links fits it"
 
+    def _trials(self, moment: Moment, bursts: Sequence[Burst]) -> list[tuple[int, int, Floats]]:
+        """For each burst: its tries, its successes, and their chances."""
+        trials = []
+        if self._channel.fading == "rayleigh" and moment.transmissions:
+            rows = zip(moment.transmissions, self._closed_form(moment, bursts), strict=False)
+            trials = [(len(it["decodable"]), it["decodable"].count("1"), own) for it, own in rows]
+        if len(trials) < len(bursts):
+            trials += [
+                (it.decoded.size, int(it.decoded.sum()), _chances_of_own_fade(self._channel, it))
+                for it in itertools.islice(budgets(self.evidence, moment), len(trials), None)
+            ]
+        return trials
+
     def _closed_form(self, moment: Moment, bursts: Sequence[Burst]) -> Floats:
-        plan, sent = self.evidence.plan, moment.transmissions
+        plan, sent = self.evidence.plan, moment.bursts
         thresholds = np.array([plan.link_model.sinr_for(one["rate_nats"]) for one in sent])
-        crosstalks = [plan.crosstalks[one["receiver"]] for one in sent]
+        crosstalks = [plan.crosstalks[plan.ids[burst.receiver]] for burst in bursts]
         chances = success_chances(
             moment.conditions, bursts, thresholds, crosstalks, plan.radio.noise_w
         )
@@ -121,6 +126,8 @@ class OutageRates(Rule):
 def _chances_of_own_fade(channel: ChannelSettings, budget: Budget) -> Floats:
     if channel.fading == "none":
         return np.where(budget.is_close, budget.decoded, budget.needed_fades <= 1.0) * 1.0
+    if channel.fading == "rayleigh":
+        return np.exp(-budget.needed_fades)
     from scipy.special import chndtr, gammaincc
 
     needed = np.minimum(budget.needed_fades, 1e3)
@@ -164,14 +171,16 @@ def success_chances(
     return chances
 
 
-def _independent(bursts: Sequence[Burst], conditions: Conditions, turn: int) -> set[int]:
-    """Bursts that share no fade, and so may be pooled. They take turns from frame to frame.
+def _independent(
+    bursts: Sequence[Burst], links: int, conditions: Conditions, turn: int
+) -> set[int]:
+    """Of the first `links` bursts, some that share no fade and so may be pooled. They take turns.
 
     Two links share fades if they have one receiver, or if both receivers radiate: the fade of a
     pair is the same in both directions.
     """
     radiating = {one.sender for one in bursts} | conditions.jamming_w.keys()
-    rows = list(range(len(bursts)))
+    rows = list(range(links))
     first = turn % len(rows)
     chosen = {}
     for row in rows[first:] + rows[:first]:

@@ -25,7 +25,7 @@ class PowerLimits(Rule):
 
     def see(self, moment: Moment) -> None:
         totals_w: defaultdict[tuple[str, int], float] = defaultdict(float)
-        for sent in moment.transmissions:
+        for sent in moment.bursts:
             self._transmissions += 1
             self._check(sent["sender"], moment.slot, sent)
             for position in positions_of(sent):
@@ -84,6 +84,9 @@ class NeighboursOnly(Rule):
         for sent in moment.transmissions:
             if sent["heard"] or sent["data"]:
                 self._check(moment, sent["receiver"], [sent["sender"]])
+        for sent in moment.broadcasts:
+            for node in sent["decoded"]:
+                self._check(moment, node, [sent["sender"]])
         for node, log in moment.logs.items():
             # On the air, control is held to the stricter rule of what was decoded.
             for entry in (it for it in log if it["event"] == "receive" or not self._on_air):
