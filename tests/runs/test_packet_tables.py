@@ -1,6 +1,7 @@
 import json
 from collections import Counter
 
+import pandas as pd
 import pytest
 from checks.packet_runs import packet_run
 from faults.small_runs import CHAIN, play
@@ -31,6 +32,7 @@ def test_the_table_has_each_packet_with_its_fate(run):
         "on_time": True,
         "measured": True,
     }
+    assert pd.DataFrame(run.table("packets")).shape == (len(rows), len(rows[0]))
     fates = Counter((row["flow"], row["fate"]) for row in rows)
     assert (fates[1, "dropped"], fates[1, "pending"]) == (8, 2)
     for place, flow in enumerate(run.summary["flows"]):

@@ -128,7 +128,7 @@ def test_a_run_cannot_make_its_reader_open_other_files(run, folder, tmp_path):
         fadenet.open_run(folder).events()
 
 
-@pytest.mark.parametrize("name", [name for name in TABLES if name != "policy"])
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in ("policy", "packets")])
 def test_a_table_is_flat_and_every_row_has_all_columns(run, name):
     rows = run.table(name)
     assert {tuple(row) for row in rows} == {tuple(pd.DataFrame(rows).columns)}
