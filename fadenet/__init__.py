@@ -26,16 +26,19 @@ if TYPE_CHECKING:
     from fadenet_agents.policies.pricing import Pricing
     from fadenet_agents.policies.pricing.routing import Tolls
     from fadenet_agents.policies.pricing.scheduler import PricingScheduler
-    from fadenet_agents.policy import Negotiation, Policy
+    from fadenet_agents.policies.tdma import Tdma, TdmaScheduler
+    from fadenet_agents.policy import MultiLinkNegotiation, Negotiation, Policy
     from fadenet_agents.toolkit.back_off import back_off, standing
     from fadenet_agents.toolkit.biased_backpressure import BiasedBackpressure
     from fadenet_agents.toolkit.conflicts import ConflictGraph
     from fadenet_agents.toolkit.distances import air_time, distances, distances_from
+    from fadenet_agents.toolkit.etx import Etx
     from fadenet_agents.toolkit.frames import HandshakeScheduler, handshake_layout, own_mini_slot
     from fadenet_agents.toolkit.handshake import Handshake
     from fadenet_agents.toolkit.link_quality import LinkQuality
     from fadenet_agents.toolkit.rates import best_rate, candidates
     from fadenet_agents.toolkit.steps import Steps
+    from fadenet_agents.toolkit.supply import Supply
     from fadenet_agents.view import Heard, Link, NodeView, Round, Sense, Tone, Transmission
     from fadenet_protocol.layout import ControlTurn, FrameLayout, RoundLayout, Timing
 else:
@@ -95,6 +98,11 @@ else:
         "PricingScheduler": "fadenet_agents.policies.pricing.scheduler",
         "Steps": "fadenet_agents.toolkit.steps",
         "LinkQuality": "fadenet_agents.toolkit.link_quality",
+        "Tdma": "fadenet_agents.policies.tdma",
+        "TdmaScheduler": "fadenet_agents.policies.tdma",
+        "Etx": "fadenet_agents.toolkit.etx",
+        "MultiLinkNegotiation": "fadenet_agents.policy",
+        "Supply": "fadenet_agents.toolkit.supply",
     }
 
     def __getattr__(name: str) -> object:
@@ -117,6 +125,7 @@ __all__ = [
     "ControlTurn",
     "Csma",
     "CsmaScheduler",
+    "Etx",
     "FadenetError",
     "FlashLinQ",
     "FlashLinQScheduler",
@@ -131,6 +140,7 @@ __all__ = [
     "LearnedPolicy",
     "Link",
     "LinkQuality",
+    "MultiLinkNegotiation",
     "Negotiation",
     "NodeView",
     "Paper",
@@ -145,7 +155,10 @@ __all__ = [
     "Scheduling",
     "Sense",
     "Steps",
+    "Supply",
     "Sweep",
+    "Tdma",
+    "TdmaScheduler",
     "Timing",
     "Tolls",
     "Tone",

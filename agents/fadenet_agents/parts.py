@@ -6,9 +6,10 @@ A class takes one of each as its parents, the scheduler first.
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from fadenet_agents.policy import Policy, PolicyChoiceError
+from fadenet_agents.policy import DEFAULT_STEP, Policy, PolicyChoiceError
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.view import Link, NodeView
+from fadenet_agents.waits import Waits
 
 _Layer = TypeVar("_Layer")
 
@@ -44,12 +45,17 @@ class Routing(_Part):
         if type(self).next_hop is Routing.next_hop:
             return super().weigh_links(node)
         differentials: Differentials = {}
+        waits = self.layer(Waits, node)
+        # Each frame of waiting weighs like a frame's worth of data.
+        wait_price = waits.frame_nats * (self.step or DEFAULT_STEP)
         for destination in node.backlog_nats:
+            urgency = wait_price * waits.frames(destination)
             if (name := self.next_hop(node, destination)) is None:
                 continue
             if not isinstance(name, str):
                 raise PolicyChoiceError(f"next_hop must give a node's id or None, not {name!r}")
-            if name in node.gains and (fall := _fall(node, name, destination)) > 0.0:
+            fall = urgency + _fall(node, name, destination)
+            if name in node.gains and fall > 0.0:
                 differentials.setdefault(name, []).append((fall, destination))
         return heaviest_first(differentials, node.gains)
 

@@ -20,17 +20,20 @@ BUILT_IN = {
     "greedy": "fadenet_agents.policies.greedy:Greedy",
     "csma": "fadenet_agents.policies.csma:Csma",
     "flashlinq": "fadenet_agents.policies.flashlinq:FlashLinQ",
+    "tdma": "fadenet_agents.policies.tdma:Tdma",
 }
 SCHEDULERS = BUILT_IN | {
     "pricing": "fadenet_agents.policies.pricing.scheduler:PricingScheduler",
     "greedy": "fadenet_agents.policies.greedy:GreedyScheduler",
     "csma": "fadenet_agents.policies.csma:CsmaScheduler",
     "flashlinq": "fadenet_agents.policies.flashlinq:FlashLinQScheduler",
+    "tdma": "fadenet_agents.policies.tdma:TdmaScheduler",
 }
 ROUTINGS = {
     "tolls": "fadenet_agents.policies.pricing.routing:Tolls",
     "backpressure": "fadenet_agents.parts:Routing",
     "biased": "fadenet_agents.toolkit.biased_backpressure:BiasedBackpressure",
+    "etx": "fadenet_agents.toolkit.etx:Etx",
 }
 PAIRS = tuple(f"{scheduler}+{routing}" for scheduler in SCHEDULERS for routing in ROUTINGS)
 ENTRY_POINT_GROUP = "fadenet.policies"

@@ -149,6 +149,8 @@ class NodeView:
         """Of this frame."""
         self.ordinal: int | None = air.ordinal
         """A number from 0 to `timing.nodes` − 1 that no other node has."""
+        self.seat: tuple[int, int] = air.seat
+        """That number and the count of nodes, on either air."""
         self.data_share = 1.0
         """A packet at rate μ holds μ × this many nats in this frame."""
         self.rng = rng

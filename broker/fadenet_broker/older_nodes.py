@@ -32,6 +32,8 @@ def _without(unknown: Collection[str], message: Message) -> Message:
         return _lacking(message, "slots")
     if message.type == "welcome" and "modes" in unknown:
         return message.model_copy(update={"radio": _lacking(message.radio, "sinr_needed")})
+    if message.type == "air" and "slots" in unknown:
+        message = _lacking(message, "seat")
     if message.type == "air" and message.timing and "modes" in unknown:
         timing = _lacking(message.timing, "mode_bits_per_symbol")
         return message.model_copy(update={"timing": timing})

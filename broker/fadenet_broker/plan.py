@@ -122,6 +122,7 @@ class RunPlan:
             timing=self.timing if self.on_air else None,
             ordinal=self._ordinals[node] if self.on_air else None,
             nominal_power_w=self.radio.max_power_w if node in self.own_radios else None,
+            seat=(self._ordinals[node], len(self.ids)),
         )
 
     def links(self, node: str) -> LinkLimits | None:

@@ -45,7 +45,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, for_running: bool
         parser.add_argument(
             "--policy",
             metavar="NAME",
-            help="pricing, paper, full-power, aloha, greedy, csma, flashlinq, genie, "
+            help="pricing, paper, full-power, aloha, greedy, csma, flashlinq, tdma, genie, "
             "SCHEDULER+ROUTING as in csma+tolls, FILE.py:CLASS or an installed policy",
         )
 

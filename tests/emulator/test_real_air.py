@@ -12,6 +12,7 @@ from support import ROOT, play
 
 import fadenet
 from fadenet_agents.node import Node
+from fadenet_agents.policy_loader import BUILT_IN
 from fadenet_broker.radio.fading import clarke_fades
 from fadenet_broker.signalling.encoding import bfloat16
 from fadenet_protocol.codec import encode
@@ -172,9 +173,7 @@ def test_real_numbers_arrive_with_eight_significant_bits(value, rounded):
     assert bfloat16(value) == rounded
 
 
-@pytest.mark.parametrize(
-    "name", ["pricing", "paper", "full-power", "aloha", f"{ROOT}/examples/loudest.py:Loudest"]
-)
+@pytest.mark.parametrize("name", [*BUILT_IN, f"{ROOT}/examples/loudest.py:Loudest"])
 def test_every_policy_gives_one_digest_and_a_sound_run_on_real_air(tmp_path, name):
     settings = {"air": "real", "slots": 640, "policy.name": name, "channel.doppler_hz": 5.0}
     settings["faults"] = [{"kind": "crash", "node": "2", "start_slot": 200, "end_slot": 300}]

@@ -9,8 +9,9 @@ import fadenet
 from fadenet.scenario.network import Network
 from fadenet.scenario.planning import make_plan
 from fadenet_agents.data.fluid_queue import MAX_SEGMENTS
+from fadenet_agents.policy_loader import BUILT_IN
 
-POLICIES = ["pricing", "paper", "full-power", "aloha"]
+POLICIES = list(BUILT_IN)
 PAIR = {
     "nodes": [{"id": "a", "position_m": [0, 0]}, {"id": "b", "position_m": [10, 0]}],
     "channel": {"fading": "none"},
@@ -48,7 +49,8 @@ def test_another_seed_gives_another_run(tmp_path):
     assert one.summary["digest"] != two.summary["digest"]
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+# The share of tdma is one over the number of nodes, however far they are.
+@pytest.mark.parametrize("policy", [it for it in POLICIES if it != "tdma"])
 def test_a_cluster_out_of_earshot_changes_nothing_for_the_others(tmp_path, policy):
     nodes, flows = cluster("near", 0, 55, 4)
     stories = []

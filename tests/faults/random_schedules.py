@@ -11,7 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import fadenet
-from fadenet_agents.policy_loader import BUILT_IN
+from fadenet_agents.policy_loader import BUILT_IN, PAIRS
 
 MESSAGES = ["any", "ack", "nak", "backlog", "interference", "price", "pilot", "note"]
 AIRS = [
@@ -79,7 +79,7 @@ def scenario_of(rng):
     frame_slots = rng.choice([4, 1, 3, 16])
     slots = rng.randint(12 * frame_slots, 24 * frame_slots)
     duplex, signalling, gains = rng.choice(AIRS)
-    policy = rng.choice([*BUILT_IN, "pricing", "pricing"])
+    policy = rng.choice([*BUILT_IN, "pricing", "pricing", rng.choice(PAIRS), rng.choice(PAIRS)])
     fading = rng.choice(
         [{}, {}, {}, {"doppler_hz": 20.0}, {"fading": "none"}, {"fading": "rician"}]
     )

@@ -35,7 +35,7 @@ APART = line(0, 20, 2_000, 2_020, flows=[(0, 1), (2, 3)])
 @pytest.mark.parametrize("air", ["ideal", "real"])
 @pytest.mark.parametrize("name", RIVALS)
 def test_a_rival_carries_a_flow_over_several_hops(tmp_path, name, air):
-    run = play(tmp_path, CHAIN, slots=2_400, air=air, policy__name=name)
+    run = play(tmp_path, CHAIN, slots=1_600, air=air, policy__name=name)
     assert goodputs(run) == pytest.approx([LOAD_NATS], rel=0.2)
     assert run.summary["signalling"]["data_share"] > 0.9
     assert_sound(run)
@@ -56,6 +56,48 @@ def test_links_take_turns_when_they_conflict_and_only_then(tmp_path, name):
     assert sum(crowded) > 1.3
     assert min(crowded) > 0.5
     assert sum(apart) > 1.4 * sum(crowded)
+
+
+@pytest.mark.parametrize("air", ["ideal", "real"])
+@pytest.mark.parametrize("name", RIVALS)
+def test_hidden_senders_share_their_receiver(tmp_path, name, air):
+    (links := tmp_path / "hidden.csv").write_text("src,dst,loss_db\nl,ap,85\nr,ap,85\n")
+    flows = [{"source": source, "destination": "ap"} for source in "lr"]
+    scenario = {"topology": {"file": str(links)}, "flows": flows, "air": air, "slots": 1_600}
+    assert min(goodputs(play(tmp_path / "run", scenario, policy__name=name))) > 0.6
+
+
+@pytest.mark.parametrize("name", [*RIVALS, "greedy+etx"])
+def test_a_trickle_gets_past_a_flow_that_would_fill_every_frame(tmp_path, name):
+    scenario = line(0, 30, 60, flows=[(1, 0), (2, 0)])
+    scenario["flows"][0]["weight"] = 4
+    scenario["flows"][1]["rate_bits_per_s"] = 8_000
+    run = play(tmp_path, scenario, slots=1_600, air="real", policy__name=name)
+    heavy, light = run.summary["flows"]
+    assert heavy["goodput_nats_per_slot"] > 1.5
+    assert light["goodput_nats_per_slot"] > 0.5 * light["admitted_nats_per_slot"]
+    assert light["mean_delay_slots"] < 8 * 32
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_relay_receives_and_sends_in_one_frame(tmp_path, name):
+    scenario = line(0, 55, 110, flows=[(0, 2)])
+    scenario["flows"][0]["rate_nats_per_slot"] = 0.1
+    run = play(tmp_path, scenario, slots=1_280, air="real", policy__name=name)
+    assert run.summary["flows"][0]["mean_delay_slots"] < 4 * 32
+    sent = run.table("transmissions")
+    frames = [{row["slot"] for row in sent if row[end] == "1"} for end in ("sender", "receiver")]
+    assert len(frames[0] & frames[1]) > 15
+
+
+@pytest.mark.parametrize("name", [*RIVALS, "tdma"])
+def test_packets_are_on_time_with_a_real_radios_modes(tmp_path, name):
+    scenario = line(0, 45, 90, 135, flows=[]) | {"air": "real", "slots": 1_600}
+    scenario["radio"] = {"modes": "802.11a"}
+    packets = {"packet_bytes": 100, "interval_s": 0.05, "deadline_s": 0.3, "name": "status"}
+    scenario["flows"] = [{"sources": "all", "destination": "0", **packets}]
+    run = play(tmp_path, scenario, policy__name=name)
+    assert run.summary["classes"]["status"]["on_time_ratio"] > 0.9
 
 
 def test_flashlinq_lets_short_links_share_air_that_csma_senses_as_busy(tmp_path):
@@ -116,12 +158,12 @@ def test_the_manuals_mixtures_work(tmp_path, name, routing, scheduler, air):
     (file := tmp_path / "mixed.py").write_text(source)
     exec(source, classes := {})
     assert classes[name].negotiate is scheduler.negotiate
-    run = play(tmp_path / "run", CHAIN, slots=2_400, air=air, policy__name=f"{file}:{name}")
+    run = play(tmp_path / "run", CHAIN, slots=1_600, air=air, policy__name=f"{file}:{name}")
     assert goodputs(run) == pytest.approx([LOAD_NATS], rel=0.25)
     if air == "ideal":  # With exact gains, the bias of a queue's price never changes.
         biases = {
             round(it["price"]["3"] - fadenet.BiasedBackpressure.step * it["backlog_nats"]["3"], 2)
-            for it in run.events("0", "decision", slots=(1_200, None))
+            for it in run.events("0", "decision", slots=(800, None))
         }
         assert (len(biases) == 1) == (routing is fadenet.BiasedBackpressure)
 

@@ -10,6 +10,7 @@ import fadenet
 from fadenet.cli import main
 from fadenet.launch.notices import scenario_warnings
 from fadenet.scenario.network import Network
+from fadenet_agents.policy_loader import BUILT_IN
 
 FLOW = {"source": "a", "destination": "c"}
 BAD_TABLES = {
@@ -86,7 +87,7 @@ def test_an_option_that_cannot_be_stored_is_refused(tmp_path):
         fadenet.run(triangle(policy={"name": "aloha", "probability": [None]}), out=tmp_path)
 
 
-@pytest.mark.parametrize("policy", ["pricing", "paper", "full-power"])
+@pytest.mark.parametrize("policy", BUILT_IN)
 def test_nodes_on_one_spot_run(run, policy):
     nodes = [{"id": name, "position_m": [5, 5]} for name in "abc"]
     status, out, _ = run({"nodes": nodes}, "--transport=inprocess", "--policy", policy)

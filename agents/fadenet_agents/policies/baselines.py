@@ -5,11 +5,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fadenet_agents.parts import Scheduling
+from fadenet_agents.toolkit.frames import OrderlyScheduler
 from fadenet_agents.view import Link, NodeView, Transmission
 
 
-class FullPower(Scheduling):
+class FullPower(OrderlyScheduler):
     """Send at Pmax whenever a link has a positive weight, as if nobody else did."""
 
     def decide(self, node: NodeView) -> Transmission | None:
@@ -35,5 +35,7 @@ class Aloha(FullPower):
 
     def decide(self, node: NodeView) -> Transmission | None:
         contenders = 1 + sum(1 for report in node.reports.values() if report.backlog_nats)
-        sends = node.rng.random() < (self.probability or 1.0 / contenders)
+        probability = self.probability or 1.0 / contenders
+        sends = node.rng.random() < probability
+        node.explain(probability=probability, won_the_draw=sends)
         return super().decide(node) if sends else None

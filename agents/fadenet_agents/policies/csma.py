@@ -1,12 +1,12 @@
-"""Hybrid Q-CSMA, after Ni, Tan and Srikant, "Q-CSMA: Queue-Length-Based CSMA/CA Algorithms for
-Achieving Maximum Throughput and Low Delay in Wireless Networks" (arXiv 0901.2333).
+"""Hybrid Q-CSMA, adapted from Ni, Tan and Srikant, "Q-CSMA: Queue-Length-Based CSMA/CA Algorithms
+for Achieving Maximum Throughput and Low Delay in Wireless Networks" (arXiv 0901.2333).
 `docs/rivals.md` says where it departs from the paper."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from fadenet_agents.policy import Negotiation
+from fadenet_agents.policy import MultiLinkNegotiation
 from fadenet_agents.toolkit.back_off import back_off, standing
 from fadenet_agents.toolkit.biased_backpressure import BiasedBackpressure
 from fadenet_agents.toolkit.frames import HandshakeScheduler, handshake_layout
@@ -15,9 +15,9 @@ from fadenet_agents.view import NodeView
 from fadenet_protocol.layout import FrameLayout, Timing
 
 MOST_STEPS = 28
-TRIES = 3
-RETRY_STEPS = 3
 SHARPNESS = 4.0
+TOP_STANDING = 1.2
+"""For the odds of keeping the air. A link that seems to have no rival may have a hidden one."""
 
 
 class CsmaScheduler(HandshakeScheduler):
@@ -34,7 +34,7 @@ class CsmaScheduler(HandshakeScheduler):
     def layout(self, timing: Timing) -> FrameLayout:
         return handshake_layout(timing, min(8 + timing.nodes, MOST_STEPS), echoes=True)
 
-    def negotiate(self, node: NodeView) -> Negotiation:
+    def negotiate(self, node: NodeView) -> MultiLinkNegotiation:
         air = Handshake(node, self.margin_db, self.least_share, lambda _: node.nominal_power_w)
         last, self._last_frame = self._last_frame, air
         first = air.best()
@@ -42,25 +42,23 @@ class CsmaScheduler(HandshakeScheduler):
         if not air.steps:
             return (yield from air.finish())
 
-        if first and last and (held := last.transmission) and held.receiver == first.receiver:
-            odds = self.persistence * rank**SHARPNESS
-            if node.acks and node.rng.random() < odds / (1.0 + odds):
-                air.hold(held.receiver, held.rate_nats)
-        if last and last.guest and not (node.half_duplex and air.transmission):
+        if first and last and (held := last.transmissions.get(first.receiver)) and node.acks:
+            odds = self.persistence * min(rank, TOP_STANDING) ** SHARPNESS
+            is_long = 2 * (slots := len(held.slots or ())) > node.frame_slots
+            is_full = air.fills(held.receiver, held.rate_nats, slots)
+            if is_long and is_full and node.rng.random() < odds / (1.0 + odds):
+                air.hold(held.receiver, held.rate_nats, held.slots)
+                node.explain(kept_with_odds=odds)
+        if last and last.guests and not (node.half_duplex and air.transmissions):
+            guest = max(last.guests.values(), key=lambda guest: guest.cells.bit_count())
             yield from air.listen([1])
-            carrier, floor_w = air.tones.get(1), last.guest.snr * node.radio.noise_w / 4.0
+            carrier, floor_w = air.tones.get(1), guest.snr * node.radio.noise_w / 6.0
             if carrier and (carrier.own_w - carrier.rest_w / node.symbols).mean() > floor_w:
-                air.host(last.guest)
+                air.host(guest)
 
-        step = back_off(node, air.steps, rank) if air.best() else air.steps
-        for _ in range(TRIES):
-            if step >= air.steps or not air.best():
-                break
-            heard = yield from air.wait_for(step)
-            if heard - 1.0 > 10.0 ** (self.sense_db / 10.0) or not (link := air.best()):
-                break
-            yield from air.call(link)
-            step += 1 + back_off(node, RETRY_STEPS)
+        if air.best():
+            node.explain(standing=rank, step=(step := back_off(node, air.steps, rank)))
+            yield from air.contend(step, loud=1.0 + 10.0 ** (self.sense_db / 10.0))
         return (yield from air.finish())
 
 

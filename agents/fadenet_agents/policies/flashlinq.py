@@ -1,10 +1,10 @@
-"""FlashLinQ, after Wu, Tavildar, Shakkottai, Richardson, Li, Laroia and Jovicic, "FlashLinQ: A
+"""Adapted from Wu, Tavildar, Shakkottai, Richardson, Li, Laroia and Jovicic, "FlashLinQ: A
 Synchronous Distributed Scheduler for Peer-to-Peer Ad Hoc Networks" (IEEE/ACM Transactions on
 Networking, 2013). `docs/rivals.md` says where it departs from the paper."""
 
 from typing import Literal
 
-from fadenet_agents.policy import Negotiation
+from fadenet_agents.policy import MultiLinkNegotiation
 from fadenet_agents.toolkit.back_off import back_off, standing
 from fadenet_agents.toolkit.biased_backpressure import BiasedBackpressure
 from fadenet_agents.toolkit.frames import HandshakeScheduler, handshake_layout, own_mini_slot
@@ -13,8 +13,6 @@ from fadenet_agents.view import NodeView
 from fadenet_protocol.layout import FrameLayout, Timing
 
 MOST_STEPS = 28
-TRIES = 3
-RETRY_STEPS = 3
 ECHO_INR = 0.4
 """An echo arrives with this power ÷ noise at a sender that its receiver could just bear. Less
 drowns in the meter's noise, and more would take weak links' receivers beyond Pmax."""
@@ -30,7 +28,7 @@ class FlashLinQScheduler(HandshakeScheduler):
     def layout(self, timing: Timing) -> FrameLayout:
         return handshake_layout(timing, min(8 + timing.nodes, MOST_STEPS), echoes=True, review=True)
 
-    def negotiate(self, node: NodeView) -> Negotiation:
+    def negotiate(self, node: NodeView) -> MultiLinkNegotiation:
         def echo_w(bearable_inr: float) -> float:
             return ECHO_INR * node.nominal_power_w / bearable_inr
 
@@ -45,14 +43,8 @@ class FlashLinQScheduler(HandshakeScheduler):
             quiet = yield from air.wait_for(0)
             floor = quiet if quiet > 1.0 + ECHO_INR else 1.0  # A jammer is no echo.
             loudness = node.radio.max_power_w / node.nominal_power_w
-            for _ in range(TRIES):
-                if step >= air.steps or not air.best():
-                    break
-                heard = yield from air.wait_for(step)
-                if (heard - floor) * loudness > ECHO_INR * floor or not (link := air.best()):
-                    break
-                yield from air.call(link)
-                step += 1 + back_off(node, RETRY_STEPS)
+            node.explain(standing=rank, step=step)
+            yield from air.contend(step, loud=floor * (1.0 + ECHO_INR / loudness))
 
         turn = node.layout.rounds[-1].reports if node.layout else None
         yield from air.review_rates(own_mini_slot(node, turn))

@@ -1,5 +1,5 @@
-"""Shortest-path-biased backpressure, after Zhao, Radojicic, Verma, Swami and Segarra, "Enhanced
-Backpressure Routing Using Wireless Link Features" (arXiv 2310.04364)."""
+"""Shortest-path-biased backpressure, adapted from Zhao, Radojicic, Verma, Swami and Segarra,
+"Enhanced Backpressure Routing Using Wireless Link Features" (arXiv 2310.04364)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated
@@ -11,6 +11,7 @@ from fadenet_agents.policy import Positive
 from fadenet_agents.routing import Differentials, heaviest_first
 from fadenet_agents.toolkit.distances import air_time, distances, distances_from, tells_distances
 from fadenet_agents.view import Link, NodeView
+from fadenet_agents.waits import Waits
 
 
 def _length(node: NodeView, neighbour: str) -> float:
@@ -26,6 +27,8 @@ class BiasedBackpressure(Routing):
     """The price of a slot of air time on the way to the destination."""
     admission_bias: Annotated[float, Field(ge=0, le=1e50)] = 0.6
     """The same, for admission. It caps a flow at weight ÷ (this × distance)."""
+    urgency: Annotated[float, Field(ge=0, le=1e50)] = 0.5
+    """Each frame that a short queue has waited adds this share to the bias of a hop onward."""
 
     __distances: Mapping[str, float] = {}
 
@@ -44,13 +47,16 @@ class BiasedBackpressure(Routing):
 
     def weigh_links(self, node: NodeView) -> Sequence[Link]:
         differentials: Differentials = {}
-        for name, report in node.reports.items() if node.backlog_nats else ():
+        waits = self.layer(Waits, node)
+        hastes = {name: self.urgency * waits.frames(name) for name in node.backlog_nats}
+        for name, report in node.reports.items() if hastes else ():
             theirs, is_stranger = distances_from(node, name), not tells_distances(node, name)
-            for destination in node.backlog_nats:
+            for destination, haste in hastes.items():
+                way = self.__distances.get(destination, 0.0)
                 if destination in theirs:
                     price = report.price.get(destination, self.bias * theirs[destination])
+                    price -= haste * self.bias * max(way - theirs[destination], 0.0)
                 elif is_stranger:  # It is taken to be as far away as this node.
-                    way = self.__distances.get(destination, 0.0)
                     price = report.price.get(destination, 0.0) + self.bias * way
                 else:
                     continue

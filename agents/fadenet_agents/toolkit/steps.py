@@ -32,11 +32,15 @@ class Steps:
         """Take in this frame's notes since the last waking, and answer the calls among them."""
         raise NotImplementedError
 
+    def before_sleep(self) -> None:
+        """Signals of one waking add up, so one that may change within it is best given here."""
+
     def listen(self, tones: Iterable[int]) -> Waiting[dict[int, Tone]]:
         """Measure those of these tones that are still to come, and answer calls meanwhile."""
         wanted = sorted(set(tones))
         measured: dict[int, Tone] = {}
         while left := [tone for tone in wanted if tone > self.tones_done]:
+            self.before_sleep()
             heard = yield Sense(left, on_call=True)
             measured |= heard.tones
             self._wake(heard)
@@ -44,17 +48,21 @@ class Steps:
 
     def doze(self) -> Waiting[None]:
         """Sleep until a call comes, and answer it. Without one, the node's frame ends here."""
+        self.before_sleep()
         self._wake((yield Sense((), on_call=True)))
 
     def stand(self, power_w: float, receiver: str | None = None) -> None:
         """Keep a pilot in all later pilot tones. A power of 0 takes it back."""
-        first = self.tones_done + 1 + self.tones_done % 2
-        self._node.signal(range(first, self._last_tone + 1, 2), power_w, receiver)
+        self._node.signal(self.pilot_tones, power_w, receiver)
         self.is_radiating = power_w > 0.0
 
     @property
+    def pilot_tones(self) -> range:
+        """Those that are still to come, like the next."""
+        return range(self.tones_done + 1 + self.tones_done % 2, self._last_tone + 1, 2)
+
+    @property
     def echo_tones(self) -> range:
-        """Those that are still to come."""
         return range(self.tones_done + 2 - self.tones_done % 2, self._last_tone + 1, 2)
 
     @property

@@ -91,6 +91,8 @@ class AirRules(Settings):
     ordinal: int | None = None
     nominal_power_w: float | None = None
     """The highest power of the radios that have no limit of their own, if this one has."""
+    seat: tuple[int, int] = (0, 1)
+    """The ordinal and the number of nodes, on either air, for plans that share out the slots."""
 
 
 class LinkLimits(Settings):
