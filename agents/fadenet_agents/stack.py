@@ -38,6 +38,11 @@ class Stack:
         enter_frame(view, log.slot)
         policy.start(view)
 
+    @property
+    def insides(self) -> tuple[NodeView, Policy]:
+        """For a look at a decision."""
+        return self._view, self._policy
+
     def report(self, prompt: ByType) -> list[Message]:
         view, (frame,) = self._view, prompt.frame
         enter_frame(view, prompt.batch.slot, self._answers)

@@ -87,6 +87,17 @@ class Run:
         """The steps of a unit of data, named SOURCE:STREAM:UNIT, or of a packet, FLOW/NUMBER."""
         return list(trace(self._files, data_id))
 
+    def explain(self, node: str, slot: int, replay: bool = True) -> dict[str, Any]:
+        """A node's decision in the frame that holds this slot, as `fadenet explain --json` has it.
+
+        The run is played again up to there, which executes its policy, unless `replay` is false.
+        """
+        from fadenet.analysis.explain.decision import explain
+
+        if not isinstance(slot, Integral):
+            raise InputError(f"slot: {slot!r} is no whole number")
+        return explain(self._files, str(node), int(slot), replay)
+
 
 def open_run(folder: str | Path) -> Run:
     """Open a run folder, of this release or an earlier one."""

@@ -20,6 +20,7 @@ COMMANDS = {
     "wifi": "run a scenario as 802.11a ad hoc in an installed ns-3, for comparison",
     "figures": "redraw the paper's figures, with their numbers as CSV",
     "logs": "read the nodes' logs of a run",
+    "explain": "tell why a node decided as it did in one frame",
     "check": "verify a run from its files",
     "report": "write one HTML page on a run, or comparing several",
     "compose": "write a Docker Compose project for a scenario",
@@ -28,7 +29,7 @@ COMMANDS = {
     "sweep": "run a grid of settings and seeds on Dask",
 }
 INTERRUPTED_STATUS = 130
-_RUNS_POLICIES = ("run", "broker", "node")
+_RUNS_POLICIES = ("run", "explain", "broker", "node")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

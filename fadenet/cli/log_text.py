@@ -83,9 +83,11 @@ def _brief_fields(entry: Entry) -> Iterator[str]:
             return
         case "deliver" | "broadcast":
             brief = {key: entry.get(key) for key in ("nats", "slots", "rate_nats", "power_w")}
+        case "decoded":
+            brief = {"senders": [sender for sender, *_ in entry["packets"]]}
         case "policy":
-            brief = {_shown(name): value for name, value in entry["values"].items()}
-            yield from (f"{name}={_shown(value)}" for name, value in brief.items())
+            brief = {shown(name): value for name, value in entry["values"].items()}
+            yield from (f"{name}={shown(value)}" for name, value in brief.items())
             return
         case _:
             brief = {key: value for key, value in entry.items() if key not in _PIECES}
@@ -98,19 +100,19 @@ def _brief_fields(entry: Entry) -> Iterator[str]:
 
 def _round_fields(entry: Entry) -> Iterator[str]:
     """The notes field by field, and of what was measured in each fade, the mean."""
-    yield f"round={_shown(entry.get('round'))}"
+    yield f"round={shown(entry.get('round'))}"
     for note in entry["notes"]:
-        yield f"from={_shown(note['sender'])}"
+        yield f"from={shown(note['sender'])}"
         values = note.get("values")
         for name, value in values.items() if isinstance(values, dict) else ():
-            yield f"{_shown(name)}={_shown(value)}"
+            yield f"{shown(name)}={shown(value)}"
     if isinstance(pilot := entry.get("pilot"), dict):
-        yield f"to={_shown(pilot.get('receiver'))}"
+        yield f"to={shown(pilot.get('receiver'))}"
         yield from _mean_dbm("dbm", [pilot.get("power_w")])
     if (price := _mean(entry.get("price_heard"))) is not None:
         yield f"price={price:.3g}"
     for name, fades_w in entry["interference_w"].items():
-        yield from _mean_dbm(f"interference_dbm[{_shown(name)}]", fades_w)
+        yield from _mean_dbm(f"interference_dbm[{shown(name)}]", fades_w)
     tones = entry.get("tones")
     for number, tone in tones.items() if isinstance(tones, dict) else ():
         for part in ("own", "rest") if isinstance(tone, dict) else ():
@@ -158,7 +160,7 @@ def _fields(entry: Entry) -> Iterator[str]:
         elif key == "slots" and isinstance(value, list) and {*map(type, value)} == {int}:
             yield f"slots={slots_text(value)}"
         else:
-            yield f"{key}={_shown(value)}"
+            yield f"{key}={shown(value)}"
 
 
 def _has_segments(entry: Entry, key: str) -> bool:
@@ -166,15 +168,15 @@ def _has_segments(entry: Entry, key: str) -> bool:
     return shape is not None and key in shape.model_fields and not entry_misfit(LOG_EVENTS, entry)
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
     if isinstance(value, str):
         return value if _PLAIN_WORD.fullmatch(value) else repr(value)
     if isinstance(value, list):
-        return f"[{','.join(map(_shown, value))}]"
+        return f"[{','.join(map(shown, value))}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_shown(key)}: {_shown(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{shown(key)}: {shown(item)}' for key, item in value.items())}}}"
     return str(value).lower()
 
 

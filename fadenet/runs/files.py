@@ -88,9 +88,11 @@ class RunFiles:
     def air(self, on_damage: Callable[[Damage], None] = warn_of) -> Iterator[Entry]:
         return LineReader(self.record_path, on_damage).read()
 
-    def sound_events(self, *kinds: str, span: Span = ALL_SLOTS) -> Iterator[Entry]:
+    def sound_events(
+        self, *kinds: str, span: Span = ALL_SLOTS, nodes: Names = None
+    ) -> Iterator[Entry]:
         """The events of these kinds that have all their keys."""
-        return _sound(shapes.LOG_EVENTS, kinds, self.events(span=span))
+        return _sound(shapes.LOG_EVENTS, kinds, self.events(nodes, span))
 
     def sound_air(self, *kinds: str) -> Iterator[Entry]:
         return _sound(shapes.AIR_EVENTS, kinds, self.air())

@@ -15,6 +15,18 @@ from fadenet_agents.node import Node
 from fadenet_agents.policy_loader import make_policy
 
 
+def genie_maker(network: Network, job: Job) -> Callable[[], Genie]:
+    planner = Planner(network, job.plan)
+
+    def make_genie() -> Genie:
+        genie = make_policy(Genie, job.plan.options)
+        assert isinstance(genie, Genie)
+        genie.serve(planner)
+        return genie
+
+    return make_genie
+
+
 def run_with_genie(
     network: Network,
     job: Job,
@@ -22,13 +34,10 @@ def run_with_genie(
     on_frame: Callable[[int], None],
     interrupted: Callable[[], bool],
 ) -> Summary:
-    logs, planner = log_files(job.plan.ids), Planner(network, job.plan)
+    logs, make_genie = log_files(job.plan.ids), genie_maker(network, job)
 
     def make_node(name: str) -> Node:
-        genie = make_policy(Genie, job.plan.options)
-        assert isinstance(genie, Genie)
-        genie.serve(planner)
-        return Node(name, folder / logs[name], policy=genie)
+        return Node(name, folder / logs[name], policy=make_genie())
 
     with closing(InProcess(make_node, job.scenario.launch.reply_timeout_s)) as transport:
         return job.play(folder, transport, on_frame, interrupted)
