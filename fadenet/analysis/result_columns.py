@@ -66,6 +66,8 @@ def rate_columns(results: Sequence[Result], units: Units) -> list[Column]:
         Column("packets", [str(it.packets.sent) if it.packets else NO_VALUE for it in results]),
         Column("on time", [percent_text(it.on_time_ratio) for it in results]),
     ]
+    if any(it.packets and it.on_time_ratio is None for it in results):
+        columns.append(Column("delivered", shares("delivered")))
     if any(it.packets and it.packets.late for it in results):
         columns.append(Column("late", shares("late")))
     columns += [Column("dropped", shares("dropped")), Column("pending", shares("pending"))]

@@ -27,6 +27,10 @@ class PacketCounts(NamedTuple):
     dropped: int
     pending: int
 
+    @property
+    def delivered(self) -> int:
+        return self.on_time + self.late
+
     def share(self, fate: str) -> float | None:
         return getattr(self, fate) / self.sent if self.sent else None
 

@@ -1,12 +1,13 @@
 """Write one HTML page on a run, or on several side by side. It works offline.
 
-The page opens with each flow's goodput beside the optimum, the delay, the cost of signalling and
+The page opens with the results of each class and flow, the cost of signalling and
 the checker's verdict. Then come the network on a time slider, single frames slot by slot, plots
 over time, and each node. An earlier report is replaced; no other file is.
 
 examples:
   fadenet report runs/20270104-093000
   fadenet report pricing-run paper-run --out comparison.html
+  fadenet report swarm-run wifi.json
   fadenet report large-run --optimum --frame 12000
 """
 
@@ -20,10 +21,17 @@ from fadenet.report.writing import DEFAULT_NAME, report_on
 
 if TYPE_CHECKING:
     from fadenet.report.run_report import RunReport
+    from fadenet.report.wifi_report import WifiReport
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("runs", nargs="+", metavar="RUN", type=Path, help="a run folder")
+    parser.add_argument(
+        "runs",
+        nargs="+",
+        metavar="RUN",
+        type=Path,
+        help="a run folder, or the JSON of fadenet wifi",
+    )
     parser.add_argument(
         "--out",
         metavar="FILE",
@@ -56,9 +64,9 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _in_brief(report: "RunReport") -> dict[str, Any]:
+def _in_brief(report: "RunReport | WifiReport") -> dict[str, Any]:
     return {
-        "folder": str(report.files.folder.absolute()),
+        "folder": str(report.path.absolute()),
         "status": report.summary["status"],
         "verdict": report.verdict.status if report.verdict else None,
         "share_of_optimum": report.results.share,

@@ -11,6 +11,11 @@ from fadenet.report.rows import PALETTE_SIZE, Row, Rows, results_in
 MOST_BARS_BY_FLOW = 12
 MOST_DELAY_PANELS = 12
 _PACKET_FATES = "on_time", "late", "dropped", "pending"
+_DELAY_AXES = {
+    frozenset([True]): "share of the packets sent",
+    frozenset([False]): "share of the delivered data",
+}
+"""By whether the results are of packets."""
 _Chart = dict[str, Any]
 
 
@@ -74,6 +79,7 @@ class Charts:
             for run, result in row.results.items()
             for place in result.places
         ]
+        kinds = (bool(result.packets) for result in results_in(rows))
         if len(self._runs) > 1:
             curves = [{"run": run} | self._curve(run, rows) for run in range(len(self._runs))]
         elif len(rows) > PALETTE_SIZE:
@@ -82,7 +88,7 @@ class Charts:
             curves = [{"name": it.name, "colour": it.colour} | self._curve(0, [it]) for it in rows]
         return {
             "name": name,
-            "arePackets": any(result.packets for result in results_in(rows)),
+            "axis": _DELAY_AXES.get(frozenset(kinds), "share delivered"),
             "deadlines": sorted({flow.deadline for flow in flows if flow.deadline}),
             "curves": [curve for curve in curves if curve["delays"]],
         }

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fadenet.analysis.replay import Replay, positions_of
+from fadenet.analysis.replay import Replay, bursts_of, positions_of
 from fadenet.report.air_time import OUT_OF_REACH, SHOWN_FATES, fates_of
 from fadenet.report.series import Detail, rounded
 from fadenet.runs.files import RunFiles
@@ -59,7 +59,7 @@ class Frames(Detail):
             stretch.size_bytes += len(json.dumps(shown))
 
     def as_json(self, merged: int) -> dict[str, Any]:
-        """`opening` is the place of the frame that the page shows first."""
+        """`opening` is the place of the frame that the page shows first: unasked, a busy one."""
         kept: list[dict[str, Any]] = []
         for stretch in self._stretches:
             count = len(stretch.frames) // merged
@@ -67,8 +67,9 @@ class Frames(Detail):
                 count = max(count, not kept or kept[-1]["end"] <= self._opening_slot)
             kept += stretch.frames[:count]
         later = [place for place, it in enumerate(kept) if it["end"] > self._opening_slot]
-        busy = [place for place in later if self._is_wanted or kept[place]["bursts"]]
-        return {"kept": kept, "count": self._seen, "opening": [*busy, *later, 0][0]}
+        choices = later[: 1 if self._is_wanted else MOST_FRAMES_IN_A_STRETCH]
+        opening = max(choices, key=lambda place: len(kept[place]["bursts"]), default=0)
+        return {"kept": kept, "count": self._seen, "opening": opening}
 
     def _stretch_at(self, slot: int) -> _Stretch:
         return self._stretches[max(bisect_right(self._starts, slot) - 1, 0)]
@@ -115,11 +116,13 @@ class Frames(Detail):
 
     def _broadcast(self, sent: Entry) -> dict[str, Any]:
         """A slot counts as decoded if any node decoded it."""
-        decoded = {self._index[node]: it for node, it in sent["decoded"].items()}
+        decoded = {
+            self._index[node]: it for node, it in sent["decoded"].items() if node in self._index
+        }
         places = range(len(sent["slots"]))
         are_heard = [any(it[at : at + 1] == "1" for it in decoded.values()) for at in places]
         fates = ["decoded" if is_heard else OUT_OF_REACH for is_heard in are_heard]
-        flows = sorted({piece[1] for piece in sent["pieces"]})
+        flows = sorted({piece[1] for piece in sent.get("pieces", ())})
         return self._burst(sent, fates) | {"hearers": list(decoded), "flows": flows}
 
     def _burst(self, sent: Entry, fates: Sequence[str]) -> dict[str, Any]:
@@ -139,7 +142,7 @@ class Frames(Detail):
         conditions = timeline.at(frame["slot"])
         others = [
             (timeline.index[other["sender"]], other["power_w"])
-            for other in (*frame["transmissions"], *frame.get("broadcasts", ()))
+            for other in bursts_of(frame)
             if other is not sent and position in positions_of(other)
         ]
         gains = conditions.gains[:, timeline.index[sent["receiver"]]]

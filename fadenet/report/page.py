@@ -18,6 +18,7 @@ from fadenet.report.charts import Charts
 from fadenet.report.comparison import run_names, settings_table
 from fadenet.report.rows import ARROW, Row, Rows, results_in
 from fadenet.report.run_report import MOST_BINS, RunReport
+from fadenet.report.wifi_report import WifiReport
 from fadenet.units import NO_VALUE, Units, figure_text, percent_text, with_prefix
 from fadenet.version import __version__
 
@@ -38,22 +39,23 @@ _SCRIPTS = (
 _log = logging.getLogger("fadenet")
 
 
-def render_page(reports: Sequence[RunReport]) -> bytes:
+def render_page(runs: Sequence[RunReport], others: Sequence[WifiReport] = ()) -> bytes:
     """Time is binned ever more coarsely until the page fits."""
-    names = run_names([report.files.folder for report in reports])
+    reports: list[RunReport | WifiReport] = [*runs, *others]
+    names = run_names([report.path for report in reports])
     results = [report.results for report in reports]
     rows, units = Rows(results), reports[0].units
-    ids = list(dict.fromkeys(node for report in reports for node in report.nodes))
+    ids = list(dict.fromkeys(node for run in runs for node in run.nodes))
     context = {
         "reports": reports,
-        "runs": reports,
+        "runs": runs,
         "names": names,
         "rows": rows,
         "columns_of": partial(_columns, units),
         "units": units,
         "ids": ids,
         "fates": SHOWN_FATES,
-        "settings": settings_table(reports),
+        "settings": settings_table(runs),
         "version": __version__,
         "style": _source("fadenet.report", "assets/report.css"),
         "plotly": _source("plotly", "package_data/plotly.min.js"),
@@ -128,5 +130,6 @@ def _whole(value: int | None) -> str:
 
 
 def _prefixed(value: float | None, unit: str) -> Markup:
-    number, prefix = (NO_VALUE, "") if value is None else with_prefix(value)
-    return Markup("{} <small>{}{}</small>").format(number, prefix, unit)
+    if value is None:
+        return Markup(NO_VALUE)
+    return Markup("{} <small>{}{}</small>").format(*with_prefix(value), unit)

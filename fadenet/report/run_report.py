@@ -10,6 +10,7 @@ from fadenet.analysis.checks.verdict import Verdict
 from fadenet.analysis.optima import Optima
 from fadenet.errors import InputError
 from fadenet.report.air_time import AirTime
+from fadenet.report.arrivals import Arrivals
 from fadenet.report.distributions import power_shares
 from fadenet.report.faults import fault_periods
 from fadenet.report.frames import Frames
@@ -47,7 +48,7 @@ class NodeFacts:
 
 
 class RunReport:
-    """Streams the run's files once, and keeps only bins."""
+    """Streams the run's files, and keeps only bins."""
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class RunReport:
         frame_slot: int | None = None,
     ) -> None:
         self.files, self.summary, self.scenario = files, files.summary, files.scenario
-        self.verdict, self.units = verdict, units
+        self.path, self.verdict, self.units = files.folder, verdict, units
         self.notice = GENIE_NOTICE if self.scenario.has_genie else None
         network = _network_of(files)
         are_elastic = [flow.rate_nats_per_slot is None for flow in network.flows]
@@ -72,20 +73,19 @@ class RunReport:
         steps = _slider_steps(self.slots, network)
         self._bins = Bins(self.slots, self.scenario.frame_slots, MOST_BINS)
         traffic = Traffic(files, self._bins, steps, units)
+        arrivals = Arrivals(files, self._bins, units.delay)
         frames = Frames(files, self.slots, frame_slot, units.rate)
         for frame in self._frames(network):
             traffic.see(frame)
+            arrivals.see(frame)
             frames.see(frame)
-        self.delays = [flow.delays(units.delay) for flow in traffic.flows]
+        arrivals.read_packets()
+        self.delays = [flow.delays for flow in arrivals.flows]
         self._flow_plots: list[dict[str, Any]] = [
-            {"source": stated["source"], "destination": stated["destination"]}
-            | {
-                "optimum": result.optimum,
-                "delivered": flow.goodput,
-                "waited": flow.nat_slots_waited,
-            }
-            for stated, result, flow in zip(
-                self.summary["flows"], self.results.flows, traffic.flows, strict=True
+            {"source": flow.source, "destination": flow.destination, "optimum": result.optimum}
+            | arrived.plots
+            for flow, result, arrived in zip(
+                network.flows, self.results.flows, arrivals.flows, strict=True
             )
         ]
         ids = tqdm(files.ids, "reading logs", unit="node", leave=False, delay=2, disable=None)
@@ -132,7 +132,7 @@ class RunReport:
         if not is_logged:
             return plots
         for number, flow in enumerate(self._flow_plots):
-            if flow["source"] == node:
+            if flow["source"] == node and not self.summary["flows"][number].get("broadcast"):
                 flow["admissions"] = log.known(log.admitted[number])
                 flow["price"] = log.known(log.prices[flow["destination"]])
         plots["backlog"] = log.known(log.backlog)

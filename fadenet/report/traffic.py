@@ -1,36 +1,22 @@
-"""What the broker's record shows over time. It is there at any log detail."""
+"""What the broker's record shows of nodes and links. It is there at any log detail."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from typing import Any
 
-from fadenet.analysis.replay import positions_of
-from fadenet.report.distributions import Delays
+from fadenet.analysis.packets import outcomes_by_listener
+from fadenet.analysis.replay import bursts_of, positions_of
 from fadenet.report.series import Bins, Detail, Series, rounded
 from fadenet.runs.files import RunFiles
 from fadenet.runs.lines import Entry
 from fadenet.runs.summary import flow_of_stream
 from fadenet.units import Unit, Units, w_to_dbm
-from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.base import UNITS_PER_NAT
-from fadenet_protocol.segments import RangeSet
 
 MOST_LINKS_DRAWN = 600
 _NO_FLOW = -1
 
 _Loads = Counter[tuple[int, int, int]]
 """Units that arrived, by sender, receiver and flow."""
-
-
-@dataclass
-class FlowTraffic:
-    goodput: Series
-    nat_slots_waited: Series
-    measured: FlowTotals
-
-    def delays(self, unit: Unit) -> Delays:
-        by_slots = self.measured.units_by_delay_slots
-        return Delays(Counter({unit.factor * slots: units for slots, units in by_slots.items()}))
 
 
 class NodeTraffic:
@@ -90,25 +76,25 @@ def _picture(loads: _Loads, start: int, end: int, rate: Unit) -> dict[str, Any]:
 
 
 class Traffic:
-    """Is shown each frame. Flows and nodes are in the summary's order."""
+    """Is shown each frame. Nodes are in the summary's order."""
 
     def __init__(self, files: RunFiles, bins: Bins, steps: Bins, units: Units) -> None:
-        flows = files.summary["flows"]
-        self.flows = [FlowTraffic(Series(bins), Series(bins), FlowTotals()) for _ in flows]
         self.nodes = [NodeTraffic(bins) for _ in files.ids]
         self._measured_from = files.summary["measured_from_slot"]
         self.links = Links(steps, self._measured_from, units.rate)
         self._index = {node: number for number, node in enumerate(files.ids)}
-        self._flow_of = flow_of_stream([flow["source"] for flow in flows])
-        self._delivered: defaultdict[tuple[str, int], RangeSet] = defaultdict(RangeSet)
+        self._flow_of = flow_of_stream([flow["source"] for flow in files.summary["flows"]])
+        self._nats_per_byte = 8 / files.scenario.bits_per_nat
 
     def see(self, frame: Entry) -> None:
         by_sender: defaultdict[str, list[Entry]] = defaultdict(list)
-        for sent in frame["transmissions"]:
-            if sent["sender"] in self._index and sent["receiver"] in self._index:
-                self._count(frame["slot"], sent)
-                self._follow(frame, sent)
+        for sent in bursts_of(frame):
+            if {sent["sender"], *outcomes_by_listener(sent)} <= self._index.keys():
                 by_sender[sent["sender"]].append(sent)
+                if "receiver" not in sent:
+                    self._count_broadcast(frame["slot"], sent)
+                elif sent["receiver"] in self._index:
+                    self._count(frame["slot"], sent)
         for node, bursts in by_sender.items():
             self._count_radiation(frame["slot"], self.nodes[self._index[node]], bursts)
 
@@ -125,28 +111,31 @@ class Traffic:
                 sender.measured_slots_by_dbm[round(w_to_dbm(power_w))] += slots
 
     def _count(self, slot: int, sent: Entry) -> None:
-        sender = self.nodes[self._index[sent["sender"]]]
+        link = self._index[sent["sender"]], self._index[sent["receiver"]]
+        sender, receiver = (self.nodes[node] for node in link)
         sender.packets_sent += len(sent["decodable"])
-        sender.nats_sent.add(slot, sent["nats"])
         sender.packets_arrived += sent["decodable"].count("1") if sent["heard"] else 0
-        self.nodes[self._index[sent["receiver"]]].nats_received.add(slot, sent["nats"])
-
-    def _follow(self, frame: Entry, sent: Entry) -> None:
-        slot, link = frame["slot"], (self._index[sent["sender"]], self._index[sent["receiver"]])
+        sender.nats_sent.add(slot, sent["nats"])
+        receiver.nats_received.add(slot, sent["nats"])
         if not sent["data"]:
             self.links.add(slot, *link, _NO_FLOW, 0)
-        for born_slot, source, destination, stream, start, end in sent["data"]:
-            flow = self._flow_of(source, stream)
-            if flow is None or end <= start:
-                continue
-            self.links.add(slot, *link, flow, end - start)
-            if destination == sent["receiver"]:
-                delivered = self._delivered[source, stream]
-                units = sum(b - a for a, b in delivered.missing(start, end))
-                nats = units / UNITS_PER_NAT
-                delivered.add(start, end)
-                delay_slots = slot + frame["slots"] - born_slot
-                self.flows[flow].goodput.add(slot, nats)
-                self.flows[flow].nat_slots_waited.add(slot, nats * delay_slots)
-                if slot >= self._measured_from:
-                    self.flows[flow].measured.deliver(units, born_slot, slot + frame["slots"])
+        for _, source, _, stream, start, end in sent["data"]:
+            if (flow := self._flow_of(source, stream)) is not None and end > start:
+                self.links.add(slot, *link, flow, end - start)
+
+    def _count_broadcast(self, slot: int, sent: Entry) -> None:
+        """It loads a link to each node that decoded it, and has arrived if any did."""
+        sender = self._index[sent["sender"]]
+        arrived: set[int] = set()
+        for node, digits in sent["decoded"].items():
+            decoded = {at for at, digit in zip(sent["slots"], digits, strict=False) if digit == "1"}
+            arrived |= decoded
+            for position, flow, _, _, length, _ in sent.get("pieces", ()):
+                if position in decoded:
+                    nats, hearer = length * self._nats_per_byte, self._index[node]
+                    self.links.add(slot, sender, hearer, flow, round(nats * UNITS_PER_NAT))
+                    self.nodes[hearer].nats_received.add(slot, nats)
+        size_bytes = sum(piece[4] for piece in sent.get("pieces", ()) if piece[0] in arrived)
+        self.nodes[sender].nats_sent.add(slot, size_bytes * self._nats_per_byte)
+        self.nodes[sender].packets_sent += len(sent["slots"])
+        self.nodes[sender].packets_arrived += len(arrived)

@@ -11,55 +11,60 @@ from fadenet.progress import progress_bar
 from fadenet.report.saving import check_replaceable, save_page
 from fadenet.runs.files import RunFiles
 from fadenet.units import Units
+from fadenet.wifi.result import read_wifi_result
 
 if TYPE_CHECKING:
     from fadenet.report.run_report import RunReport
+    from fadenet.report.wifi_report import WifiReport
 
 DEFAULT_NAME = "report.html"
 
 
 def report_on(
-    folders: Sequence[Path],
+    paths: Sequence[Path],
     out: str | None,
     *,
     optimum: bool,
     check: bool,
     frame: int | None,
     progress: bool,
-) -> tuple[Path, list["RunReport"]]:
-    """Gives where the page is, and what it says of each run."""
-    runs = [RunFiles(folder) for folder in folders]
-    if frame is not None:
+) -> tuple[Path, list["RunReport | WifiReport"]]:
+    """A path is a run folder or a result of `fadenet wifi`. Gives where the page is, and what it
+    says of each, runs first."""
+    runs = [RunFiles(path) for path in paths if not path.is_file()]
+    wifi = [(path, read_wifi_result(path)) for path in paths if path.is_file()]
+    if frame is not None and runs:
         _require_slot(frame, runs)
-    path = _place(out, folders)
-    check_replaceable(path)
+    place = _place(out, runs[0].folder if runs and len(paths) == 1 else Path())
+    check_replaceable(place)
 
     from fadenet.analysis.optima import Optima
     from fadenet.report.page import render_page
     from fadenet.report.run_report import RunReport
+    from fadenet.report.wifi_report import WifiReport
 
     optima = Optima(at_any_size=optimum)
-    are_radio = any(run.scenario.units.are_radio for run in runs)
+    are_radio = bool(wifi) or any(run.scenario.units.are_radio for run in runs)
     reports = []
     for run in runs:
-        radio_units = Units.of_radio(run.scenario.slot_s, run.scenario.radio.bandwidth_hz)
+        slot_s, bandwidth_hz = run.scenario.slot_s, run.scenario.radio.bandwidth_hz
+        units = Units.of_radio(slot_s, bandwidth_hz) if are_radio else Units()
         verdict = _verdict(run, progress) if check else None
-        reports.append(
-            RunReport(run, optima, verdict, radio_units if are_radio else Units(), frame)
-        )
-    save_page(render_page(reports), path)
-    return path, reports
+        reports.append(RunReport(run, optima, verdict, units, frame))
+    others = [WifiReport(*pair) for pair in wifi]
+    save_page(render_page(reports, others), place)
+    return place, [*reports, *others]
 
 
 def _require_slot(slot: int, runs: Sequence[RunFiles]) -> None:
-    slots = max((run.summary["slots"] or run.scenario.slots for run in runs), default=0)
+    slots = max(run.summary["slots"] or run.scenario.slots for run in runs)
     if not 0 <= slot < slots:
         raise InputError(f"frame: there is no slot {slot}; give one from 0 to {slots - 1}")
 
 
-def _place(out: str | None, folders: Sequence[Path]) -> Path:
+def _place(out: str | None, usual_folder: Path) -> Path:
     if out is None:
-        return (folders[0] if len(folders) == 1 else Path()) / DEFAULT_NAME
+        return usual_folder / DEFAULT_NAME
     return Path(out, DEFAULT_NAME) if out.endswith("/") or Path(out).is_dir() else Path(out)
 
 

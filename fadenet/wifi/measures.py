@@ -105,6 +105,7 @@ class WifiMeasures:
                 key: getattr(flow, key)
                 for key in ("name", "source", "destination", "broadcast", "priority", "deadline_s")
             },
+            "elastic": flow.is_elastic,
             "admitted_nats_per_slot": totals.born_bytes * per_byte,
             "goodput_nats_per_slot": totals.delivered_bytes * per_byte,
             "goodput_bits_per_s": packets["goodput_bits_per_s"],

@@ -45,6 +45,7 @@ class _Flow(BaseModel):
     destination: Text
     broadcast: Literal["neighbours", "network"] | None
     deadline_s: Amount | None
+    elastic: Annotated[bool, Field(strict=True)] = False
     admitted_nats_per_slot: Amount
     goodput_nats_per_slot: Amount
     goodput_bits_per_s: Amount

@@ -46,6 +46,11 @@ def test_a_report_opens_with_the_answer_and_its_controls_work(page, faulty_run, 
     shaded = "it.layout.shapes.filter((s) => s.type === 'rect').map((s) => [s.x0, s.x1])"
     assert page.each("#timelines .js-plotly-plot", shaded) == [[[100, 300], [400, 560]]] * 6
 
+    ((slots, shares),) = page.each(".delays", "[it.data[0].x, it.data[0].y]")
+    median = next(delay for delay, share in zip(slots, shares, strict=True) if share >= 0.5)
+    assert (median, shares[-1]) == (stated["delay_slots"]["p50"], 1)
+    assert page.each("#powers .js-plotly-plot", "it.data[0].y") == [[20, 20]]
+
     mean = page.each(f"{MAP} .scatterlayer path", DRAWN)
     page.press("#slider", Keys.HOME)
     assert not page.find("#measured").is_selected()
@@ -166,12 +171,3 @@ def test_nodes_on_one_spot_are_drawn_apart_and_return_when_there_is_room(page, t
     zoom = "{'xaxis.range': [-2, 2], 'yaxis.range': [-1, 1]}"
     page.script(f"Plotly.relayout(document.querySelector('{MAP}'), {zoom})")
     page.until(f"Math.abs(document.querySelector('{MAP}').data.at(-1).x[2] - 1) < 1e-9")
-
-
-def test_delays_and_powers_are_drawn_as_distributions(page, faulty_run, tmp_path):
-    page.open(report(faulty_run, "--no-check", out=tmp_path / "r.html"))
-    stated = json.loads((faulty_run / "summary.json").read_text())["flows"][0]
-    ((slots, shares),) = page.each(".delays", "[it.data[0].x, it.data[0].y]")
-    median = next(delay for delay, share in zip(slots, shares, strict=True) if share >= 0.5)
-    assert (median, shares[-1]) == (stated["delay_slots"]["p50"], 1)
-    assert page.each("#powers .js-plotly-plot", "it.data[0].y") == [[20, 20]]

@@ -5,19 +5,26 @@ const POWER_HEIGHT = 280;
 const LOG_DELAY_RATIO = 30;
 const MOST_DEADLINES_NAMED = 3;
 
-function deadlineMarks(deadlines, isLog) {
+/** The height on the line at `x` that is farthest from every curve. */
+function freeShare(curves, x) {
+  const crossings = curves.map(({ delays, shares }) => shares[delays.findLastIndex((delay) => delay <= x)] ?? 0);
+  const clearance = (y) => Math.min(smallest(crossings.map((share) => Math.abs(share - y))), 0.3);
+  return [0.12, 0.88, 0.38, 0.62].reduce((best, y) => (clearance(y) > clearance(best) ? y : best));
+}
+
+function deadlineMarks(deadlines, curves, isLog) {
   const line = { width: 1.2, dash: "dash", color: themed("ink") };
   return {
     shapes: deadlines.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
     annotations: deadlines.slice(0, MOST_DEADLINES_NAMED).map((x, place) => ({
-      x: isLog ? Math.log10(x) : x, y: 0, yref: "paper", xanchor: "right", yanchor: "bottom", yshift: 14 * place,
+      x: isLog ? Math.log10(x) : x, y: freeShare(curves, x), xanchor: "right", xshift: -3, yshift: 14 * place,
       text: `deadline, ${whole(x)} ms`, showarrow: false, font: { color: themed("ink") },
     })),
   };
 }
 
 /** For a class, or for flows without one: the share that came within each delay. */
-function showDelays(grid, { name, arePackets, deadlines, curves }) {
+function showDelays(grid, { name, axis: shareTitle, deadlines, curves }) {
   const title = name === null ? [report.charts.delays[1] ? "Delay of other flows" : "Delay"] : ["Delay of ", element("bdi", "", name)];
   const plot = addPanel(grid, title);
   plot.classList.add("delays");
@@ -39,11 +46,11 @@ function showDelays(grid, { name, arePackets, deadlines, curves }) {
   if (isLog) scale.dtick = high > 1000 * low ? 1 : "D2";
   plot.style.height = `${height}px`;
   drawSoon(plot, () => draw(plot, traces, {
-    height, showlegend: isComparison || name === null, ...deadlineMarks(deadlines, isLog),
+    height, showlegend: isComparison || name === null, ...deadlineMarks(deadlines, curves, isLog),
     xaxis: axis({ ...scale, title: titled(`delay (${UNITS.delay})`) }),
     yaxis: axis({
       range: [0, 1.03], tickformat: ".0%", dtick: 0.25,
-      title: titled(arePackets ? "share of the packets sent" : "share of the delivered data"),
+      title: titled(shareTitle),
     }),
   }));
 }

@@ -54,10 +54,19 @@ function trafficLink(run, places, [sender, receiver, rate, number], busiest) {
   };
 }
 
-function roleInFlows(run, { id }) {
+/** Where most of many nodes are ends of flows, only those with more flows than the usual stand out. */
+function usualFlowCount(run) {
+  const counts = new Map(run.nodes.map(({ id }) => [id, 0]));
+  for (const end of run.flows.flatMap((flow) => [flow.source, flow.destination])) {
+    if (counts.has(end)) counts.set(end, counts.get(end) + 1);
+  }
+  return run.flows.length > PALETTE_SIZE ? [...counts.values()].sort((a, b) => a - b)[counts.size >> 1] : 0;
+}
+
+function roleInFlows(run, { id }, usualCount) {
   const [sent, received] = ["source", "destination"].map((end) => run.flows.filter((flow) => flow[end] === id));
   const colours = new Set([...sent, ...received].map((flow) => flow.colour));
-  return colours.size && {
+  return sent.length + received.length > usualCount && {
     roles: [sent.length && "source", received.length && "destination"].filter(Boolean),
     symbol: !received.length ? "square" : sent.length ? "star" : "diamond",
     colour: colours.size > 1 ? themed("ink") : [...colours][0],
@@ -77,9 +86,10 @@ function addMap(grid, run, busiest) {
   const moment = element("div", "note moment");
   plot.before(moment);
   const list = isComparison ? null : addPanel(grid, ["Busiest links"], UNITS.rate);
-  const height = run.nodes.length <= 20 ? 420 : isComparison ? 520 : 720;
+  const height = run.nodes.length <= 8 ? 420 : isComparison || run.nodes.length <= 20 ? 540 : 720;
   plot.style.height = `${height}px`;
   run.bounds = boundsOf(run);
+  const usualCount = usualFlowCount(run);
 
   const show = () => drawSoon(plot, async () => {
     const isMean = measured.checked || !run.slots;
@@ -97,7 +107,7 @@ function addMap(grid, run, busiest) {
     if (list) listLinks(list, links);
     const isNew = !plot.data;
     const legend = run.lines.length > PALETTE_SIZE ? [] : run.lines;
-    await drawMap(plot, run, places, links, { down, legend, roleOf: (node) => roleInFlows(run, node) }, height);
+    await drawMap(plot, run, places, links, { down, legend, roleOf: (node) => roleInFlows(run, node, usualCount) }, height);
     if (!isNew) return;
     plot.on("plotly_click", ({ points: [{ customdata }] }) => customdata && openNode(customdata[0]));
     plot.on("plotly_relayout", show);

@@ -16,7 +16,7 @@ function placedBars(rows) {
 }
 
 function drawBars(plot, rows, traces, layout) {
-  const height = Math.min(Math.max(70 + rows.length * (14 + 20 * report.entries.length), 250), 510);
+  const height = Math.min(Math.max(70 + rows.length * (18 + 24 * report.entries.length), 250), 510);
   const ticks = namedTicks(rows.map((row) => row.name), Math.floor(height / 18));
   plot.style.height = `${height}px`;
   drawSoon(plot, () => draw(plot, traces, {
@@ -59,16 +59,16 @@ function showGoodputs(grid, rows) {
 
 function showPacketFates(grid, rows) {
   const { bars, shape } = placedBars(rows);
-  const plot = addPanel(grid, ["Packets"], "what became of those born in the measured time");
+  const dots = bars.flatMap(({ y, flows }) => flows.map(([name, share]) => ({ y, name, share })));
+  const plot = addPanel(grid, ["Packets"], `what became of them${dots.length ? "; a dot is one flow's share on time" : ""}`);
   plot.id = "fate-bars";
   const traces = PACKET_FATES.map(([name, colour], place) => ({
     ...shape, name, x: bars.map((bar) => bar.shares[place]), y: bars.map((bar) => bar.y),
     marker: { color: themed(colour) }, hovertext: bars.map((bar) => bar.name),
     hovertemplate: `%{hovertext}<br>%{x:.1%} ${name}<extra></extra>`,
   })).filter((trace, place) => !place || trace.x.some(Boolean));
-  const dots = bars.flatMap(({ y, flows }) => flows.map(([name, share]) => ({ y, name, share })));
   traces.push({
-    name: "a flow's share on time", mode: "markers", x: dots.map((dot) => dot.share), y: dots.map((dot) => dot.y),
+    showlegend: false, mode: "markers", x: dots.map((dot) => dot.share), y: dots.map((dot) => dot.y),
     marker: { size: 6, color: "#fff", line: { color: themed("ink"), width: 1 } }, cliponaxis: false,
     hovertext: dots.map((dot) => plain(dot.name)), hovertemplate: "%{hovertext}<br>%{x:.1%} on time<extra></extra>",
   });
