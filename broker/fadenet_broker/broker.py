@@ -11,6 +11,7 @@ import numpy as np
 from fadenet_broker.conditions import Conditions, Timeline
 from fadenet_broker.data.births import Applications
 from fadenet_broker.data.checkpoints import Checkpoint, Checkpoints
+from fadenet_broker.data.hosts import HostFlows, Hosts, Replay
 from fadenet_broker.data.ledger import Ledger
 from fadenet_broker.data.packet_book import PacketBook
 from fadenet_broker.data.slots import DataSlots
@@ -59,7 +60,9 @@ class Outcome:
 
 
 class Broker:
-    def __init__(self, plan: RunPlan, transport: Transport, record_path: Path) -> None:
+    def __init__(
+        self, plan: RunPlan, transport: Transport, record_path: Path, hosts: Hosts | None = None
+    ) -> None:
         self._plan = plan
         self._record = Journal(record_path)
         self._timeline = Timeline(plan)
@@ -75,13 +78,17 @@ class Broker:
         )
         self._channel = channel
         validator = ReplyValidator(plan, channel.answer_frames)
-        self._roster = roster = Roster(transport, validator)
+        self._roster = roster = Roster(transport, validator, has_payloads=hosts is not None)
         radio = BurstRadio(plan, fading)
         self._data_slots = DataSlots(plan, radio, channel, roster, post, ledger, book, injector)
         self._player = FramePlayer(plan.index, channel, self._data_slots, roster, post, validator)
         self._membership = Membership(
             plan, self._timeline, roster, validator, post, ledger, book, self._record
         )
+        self._host_flows = None
+        if plan.has_hosts:
+            books = ledger, book, self._checkpoints, validator.data
+            self._host_flows = HostFlows(plan, hosts or Replay(plan), *books)
         self._conditions: Conditions | None = None
         self._gains_told: dict[str, tuple[Conditions, OwnGains]] = {}
         self._up = self._startup_s = 0.0
@@ -183,7 +190,9 @@ class Broker:
             openings[node] += (Absent(),)
         if self._plan.packets:
             self._book.begin_frame(slot, conditions)
-            births = self._applications.births(slot, openings.keys() - conditions.absent)
+            births = self._applications.births(slot, up := openings.keys() - conditions.absent)
+            for packet in self._host_flows.births(slot, up) if self._host_flows else ():
+                births.setdefault(packet.header.source, []).append(packet)
             for node, packets in births.items():
                 openings[node] += (unchecked(Births, type="births", packets=tuple(packets)),)
         return openings

@@ -25,6 +25,9 @@ from fadenet_protocol.messages import (
     Welcome,
 )
 
+STREAMS_PER_LIFE = 10**9
+"""Where hosts add flows, whose number is not known beforehand."""
+
 
 class PolicyChoice(NamedTuple):
     name: str
@@ -45,9 +48,9 @@ class RunPlan:
     channel: ChannelSettings
     signalling: SignallingSettings
     keep_probability: float
-    flows: Sequence[tuple[str, OwnFlow]]
-    """Each flow with its source, in the scenario's order."""
-    patterns: Sequence[FlowPattern]
+    flows: list[tuple[str, OwnFlow]]
+    """Each flow with its source, in the scenario's order. A live run adds to them."""
+    patterns: list[FlowPattern]
     """One for each flow."""
     queue_limit_nats: float | None
     max_attempts: int | None
@@ -148,6 +151,13 @@ class RunPlan:
     def packet_flow(self, place: int) -> PacketFlow | None:
         return self.packets.flows.get(place) if self.packets else None
 
+    @property
+    def has_hosts(self) -> bool:
+        return bool(self.packets and self.packets.hosts)
+
+    def is_of_hosts(self, place: int) -> bool:
+        return bool((flow := self.packet_flow(place)) and flow.is_of_hosts)
+
     def is_broadcast(self, place: int) -> bool:
         return bool((flow := self.packet_flow(place)) and flow.broadcast)
 
@@ -158,9 +168,11 @@ class RunPlan:
         """A node's flows, by their place in the scenario. Each life has streams of its own, so
         that data numbered anew after a restart is not taken for a duplicate."""
         places = [place for place, (source, _) in enumerate(self.flows) if source == node]
+        first = life * (STREAMS_PER_LIFE if self.has_hosts else len(places))
         return {
-            place: self.flows[place][1].model_copy(update={"stream": life * len(places) + index})
+            place: self.flows[place][1].model_copy(update={"stream": first + index})
             for index, place in enumerate(places)
+            if not self.is_of_hosts(place)
         }
 
     def welcome(self, node: str, life: int) -> Welcome:

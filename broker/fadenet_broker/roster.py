@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from fadenet_broker import older_nodes
+from fadenet_broker.data.payloads import without_payload
 from fadenet_broker.transport.interface import Transport, Trouble
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.codec import packer
@@ -25,7 +26,10 @@ class NodeFailure:
 
 
 class Roster:
-    def __init__(self, transport: Transport, validator: ReplyValidator) -> None:
+    def __init__(
+        self, transport: Transport, validator: ReplyValidator, has_payloads: bool = False
+    ) -> None:
+        self._has_payloads = has_payloads
         self._transport = transport
         self._validator = validator
         self._pack = packer()
@@ -105,7 +109,9 @@ class Roster:
             _raise_if_given_up(reply)
         self._validator.check(node, said)
         parts = [node.encode()]
-        for message in reply.messages:
+        for message in (
+            map(without_payload, reply.messages) if self._has_payloads else reply.messages
+        ):
             parts.append(packed := self._pack(message))
             if message.type in _ON_THE_AIR:
                 self.control_messages += 1

@@ -15,6 +15,8 @@ from fadenet.version import __version__
 
 COMMANDS = {
     "run": "emulate a scenario, with one process for each node",
+    "live": "emulate in real time, with real programs and IP packets",
+    "exec": "run a command, or a shell, in a node of a live run",
     "channel": "show the nodes and gains of a scenario or topology file",
     "optimum": "compute the best flow rates that any algorithm could reach",
     "wifi": "run a scenario as 802.11a ad hoc in an installed ns-3, for comparison",
@@ -29,7 +31,7 @@ COMMANDS = {
     "sweep": "run a grid of settings and seeds on Dask",
 }
 INTERRUPTED_STATUS = 130
-_RUNS_POLICIES = ("run", "explain", "broker", "node")
+_RUNS_POLICIES = ("run", "live", "explain", "broker", "node")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,8 @@
 """The arguments that several commands share."""
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from fadenet.errors import InputError
@@ -56,6 +58,15 @@ def add_run_folder_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_transport_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--transport",
+        choices=("process", "inprocess"),
+        help="one process for each node (the default, but for genie), or all in one; "
+        "the results are the same",
+    )
+
+
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON value and nothing else")
 
@@ -70,9 +81,17 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
     return load_scenario(arguments.scenario, settings, flows=arguments.flow)
 
 
-def network_from(arguments: argparse.Namespace) -> Network:
+def scenario_folder(arguments: argparse.Namespace) -> Path:
+    """Where the scenario's relative paths start."""
+    given = Path(arguments.scenario or ".").absolute()
+    return given if given.is_dir() else given.parent
+
+
+def network_from(
+    arguments: argparse.Namespace, adapt: Callable[[Scenario], Scenario] = lambda it: it
+) -> Network:
     """The scenario with its topology read. Errors name the scenario file as well as the key."""
-    scenario = scenario_from(arguments)
+    scenario = adapt(scenario_from(arguments))
     try:
         return Network(scenario)
     except InputError as error:

@@ -14,6 +14,7 @@ from fadenet.cli.arguments import (
     add_json_argument,
     add_run_folder_argument,
     add_scenario_arguments,
+    add_transport_argument,
     network_from,
 )
 from fadenet.cli.run_summary import show_summary
@@ -23,12 +24,7 @@ from fadenet.launch.local.launcher import launch
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, for_running=True)
     add_run_folder_argument(parser)
-    parser.add_argument(
-        "--transport",
-        choices=("process", "inprocess"),
-        help="one process for each node (the default, but for genie), or all in one; "
-        "the results are the same",
-    )
+    add_transport_argument(parser)
     parser.add_argument(
         "--optimum",
         action=argparse.BooleanOptionalAction,

@@ -21,7 +21,9 @@ class Planner:
         self._ids = plan.ids
         self._index = {node: number for number, node in enumerate(plan.ids)}
         self._destinations = sorted(
-            {flow.destination for flow in network.flows if not flow.broadcast}
+            plan.ids
+            if plan.has_hosts
+            else {flow.destination for flow in network.flows if not flow.broadcast}
         )
         self._world = World(network, plan)
         self._search = MaxWeightSearch(np.random.default_rng(derive_key(plan.seed, "genie")))

@@ -1,10 +1,12 @@
 """A run that is checked and ready to start, whichever way its nodes are started."""
 
+import logging
 import resource
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import msgpack
 import tomli_w
@@ -38,6 +40,7 @@ from fadenet_agents.policy_loader import (
 )
 from fadenet_agents.policy_modules import PolicyModules
 from fadenet_broker.broker import Broker
+from fadenet_broker.data.hosts import Hosts
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.transport.authentication import Login
 from fadenet_broker.transport.interface import Transport
@@ -47,6 +50,23 @@ _SPARE_DESCRIPTORS = 128
 _FEWEST_SPARE_DESCRIPTORS = 32
 _MIN_SILENCE_S = 10.0
 
+_log = logging.getLogger("fadenet")
+
+
+class LiveSession(Hosts, Protocol):
+    """The real programs of a run, and their interfaces."""
+
+    def finish(self, slots: int) -> None:
+        """After the last frame, which ends at this slot."""
+
+    def amend(self, summary: Summary) -> None: ...
+
+    def close(self) -> None: ...
+
+
+GoLive = Callable[["Job", Path, Callable[[], bool]], LiveSession]
+"""Called in the broker's process, with the run folder and the test for an interruption."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -55,6 +75,7 @@ class Job:
     policy_file: PolicyFile | None
     own_policy_files: Mapping[str, PolicyFile | None]
     """For each node that has a policy of its own."""
+    go_live: GoLive | None = None
 
     def policy_file_of(self, node: str) -> PolicyFile | None:
         return self.own_policy_files.get(node, self.policy_file)
@@ -86,11 +107,28 @@ class Job:
         interrupted: Callable[[], bool],
     ) -> Summary:
         """Be the broker of this run, and write its summary."""
-        try:
-            broker = Broker(self.plan, transport, folder / AIR_RECORD)
-        except OSError as error:
-            return self.give_up(folder, f"cannot write {error.filename}: {error.strerror}")
-        interim = InterimSummary(self.plan, folder, broker.so_far)
+        with ExitStack() as stack:
+            try:
+                live = None
+                if self.go_live:
+                    live = stack.enter_context(closing(self.go_live(self, folder, interrupted)))
+                broker = Broker(self.plan, transport, folder / AIR_RECORD, live)
+            except OSError as error:
+                return self.give_up(folder, f"cannot write {error.filename}: {error.strerror}")
+            except FadenetError as error:
+                return self.give_up(folder, str(error))
+            return self._play(broker, live, folder, on_frame, interrupted)
+
+    def _play(
+        self,
+        broker: Broker,
+        live: LiveSession | None,
+        folder: Path,
+        on_frame: Callable[[int], None],
+        interrupted: Callable[[], bool],
+    ) -> Summary:
+        amend = live.amend if live else lambda summary: None
+        interim = InterimSummary(self.plan, folder, broker.so_far, amend)
         outlook = DiskOutlook(folder, self.plan.slots, self.plan.frame_slots)
 
         def after_frame(slots: int) -> None:
@@ -100,11 +138,14 @@ class Job:
 
         with seldom_collecting():
             outcome = broker.run(after_frame, interrupted)
+        if live:
+            live.finish(outcome.slots)
         logs = log_files(self.plan.ids)
         unsealed = [*self.scenario.node_commands, *(failure.node for failure in outcome.failures)]
         checksums = folder_checksums(folder, (logs[node] for node in unsealed))
         summary = summarise(self.plan, outcome, folder, checksums)
         summary["warnings"] += unstored_file_warnings(self.scenario, folder, logs)
+        amend(summary)
         with _writing_to(folder):
             write_summary(folder, summary)
         return summary
@@ -125,10 +166,15 @@ def _writing_to(folder: Path) -> Iterator[None]:
         raise FadenetError(f"cannot write to {folder}: {error.strerror}") from None
 
 
-def prepare_job(network: Network) -> Job:
+def prepare_job(network: Network, is_live: bool = False) -> Job:
     """Find all that is wrong with a run before anything is written or started."""
     scenario = network.scenario
-    if not scenario.flows:
+    if not (is_live or network.recording) and (scenario.programs or scenario.live):
+        if not scenario.flows:
+            raise InputError("flows: there are none; a scenario of programs needs `fadenet live`")
+        if scenario.programs:
+            _log.warning("programs: only `fadenet live` starts them")
+    elif not (scenario.flows or scenario.live):
         raise InputError("flows: there are none; add [[flows]] to the scenario, or --flow SRC DST")
     files: dict[str, PolicyFile | None] = {}
     classes, modules = {}, {}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fadenet.runs.folder import AIR_RECORD, SCENARIO, SUMMARY
+from fadenet.scenario.live import ENTERED
 
 INPUTS = "inputs"
 _CHUNK_BYTES = 2**20
@@ -15,6 +16,8 @@ _CHUNK_BYTES = 2**20
 def folder_checksums(folder: Path, open_logs: Iterable[str]) -> dict[str, str | None]:
     """`open_logs` may lack a checksum of their own, and may still grow."""
     checksums = {name: file_checksum(folder / name) for name in (SCENARIO, AIR_RECORD)}
+    if (folder / ENTERED).exists():
+        checksums[ENTERED] = file_checksum(folder / ENTERED)
     checksums |= input_checksums(folder)
     for name in open_logs:
         if (folder / name).is_file() and (size := (folder / name).stat().st_size):

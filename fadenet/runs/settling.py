@@ -47,7 +47,12 @@ def _drift(plan: RunPlan, measures: Measures, number: int) -> _Drift | None:
     if pattern.start_slot > first:  # Its queues need a warm-up of their own.
         first = (pattern.start_slot + last) // 2
     points = [it for it in measures.checkpoints if first <= it.slot <= last]
-    if pattern.size_nats is not None or len(points) < 2 or _is_at_its_bound(plan, measures, number):
+    if (
+        pattern.size_nats is not None
+        or plan.is_of_hosts(number)
+        or len(points) < 2
+        or _is_at_its_bound(plan, measures, number)
+    ):
         return None
     slots = [it.slot for it in points]
     backlogs = [it.backlog_units[number] / UNITS_PER_NAT for it in points]

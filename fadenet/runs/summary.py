@@ -16,7 +16,7 @@ from fadenet.scenario.genie import GENIE
 from fadenet.version import __version__
 from fadenet_broker.broker import Outcome
 from fadenet_broker.data.ledger import Ledger
-from fadenet_broker.plan import RunPlan
+from fadenet_broker.plan import STREAMS_PER_LIFE, RunPlan
 from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.files import draft_of, replace_file
 
@@ -119,6 +119,6 @@ def flow_of_stream(sources: Sequence[str]) -> Callable[[str, int], int | None]:
 
     def flow_of(source: str, stream: int) -> int | None:
         own = flows_from.get(source)
-        return own[stream % len(own)] if own else None
+        return own[stream % STREAMS_PER_LIFE % len(own)] if own else None
 
     return flow_of

@@ -14,7 +14,12 @@ from fadenet.scenario.paths import anchor_paths
 from fadenet.scenario.policy_classes import name_policy_classes
 from fadenet.scenario.problems import describe
 from fadenet.scenario.radio import default_bandwidth_hz
-from fadenet.scenario.stored_runs import drop_idle_keys, is_of_a_run, require_own_files
+from fadenet.scenario.stored_runs import (
+    drop_idle_keys,
+    is_of_a_run,
+    name_what_entered,
+    require_own_files,
+)
 from fadenet.scenario.toml_file import read_scenario_file
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "four-nodes.toml"
@@ -47,6 +52,7 @@ def load_scenario(
         tables, origin = _read_tables(path), str(path)
         anchor_paths(tables, path.parent)
         if is_of_a_run(path):
+            name_what_entered(tables, path)
             require_own_files(tables, path)
             drop_idle_keys(tables)
             _leave_bandwidth_to_the_modes(tables)

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, JsonValue, field_validator, model_valida
 
 from fadenet.scenario.flows import Flow as Flow
 from fadenet.scenario.genie import GENIE
+from fadenet.scenario.live import LIFETIME_FRAMES, MAX_PROGRAMS, LiveSettings, Program
 from fadenet.scenario.radio import Crosstalk, PowerDbm
 from fadenet.scenario.radio import RadioSettings as RadioSettings
 from fadenet.topology.settings import TopologySettings
@@ -107,6 +108,8 @@ class Scenario(Settings):
     node_settings: dict[NodeId, NodeSettings] = Field(default={})
     flows: list[Flow] = Field(default=[], max_length=limits.MAX_FLOWS)
     faults: list[Fault] = Field(default=[], max_length=limits.MAX_FAULTS)
+    live: LiveSettings | None = None
+    programs: list[Program] | None = Field(default=None, max_length=MAX_PROGRAMS)
 
     @model_validator(mode="before")
     @classmethod
@@ -147,9 +150,11 @@ class Scenario(Settings):
                 raise ValueError(f"flows[{index}].{error}") from None
             if flow.has_packets and (problem := self._problem_with_packets(in_nats)):
                 raise ValueError(f"flows[{index}]: {problem}")
+        if self.live and (problem := self._problem_with_packets()):
+            raise ValueError(f"live: {problem}")
         return self
 
-    def _problem_with_packets(self, flow: Flow) -> str | None:
+    def _problem_with_packets(self, flow: Flow | None = None) -> str | None:
         bytes_per_nat, header_bytes = self.bits_per_nat / 8, self.radio.header_bytes
         if bytes_per_nat > UNITS_PER_NAT:
             most_s = self.slot_s * UNITS_PER_NAT / bytes_per_nat
@@ -159,6 +164,8 @@ class Scenario(Settings):
                 f"a slot holds at most {slot_bytes:.3g} bytes, which leaves none beside "
                 f"radio.header_bytes ({header_bytes}); lower that, or raise slot_s"
             )
+        if flow is None:
+            return None
         frame_bytes = (flow.rate_nats_per_slot or 0.0) * bytes_per_nat * self.frame_slots
         if (packets := frame_bytes / (flow.packet_bytes or 1)) > MAX_BIRTHS_PER_FRAME:
             return (
@@ -197,7 +204,13 @@ class Scenario(Settings):
 
     @property
     def has_packets(self) -> bool:
-        return any(flow.has_packets for flow in self.flows)
+        return bool(self.live) or any(flow.has_packets for flow in self.flows)
+
+    @property
+    def lifetime_s(self) -> float:
+        """Of the packets of real programs."""
+        given_s = self.live.lifetime_s if self.live else None
+        return given_s or round(LIFETIME_FRAMES * self.frame_slots * self.slot_s, 12)
 
     @property
     def units(self) -> Units:
@@ -250,7 +263,9 @@ class Scenario(Settings):
 
     @property
     def first_measured_slot(self) -> int:
-        return self.slots // 2 if self.warmup_slots is None else self.warmup_slots
+        if self.warmup_slots is not None:
+            return self.warmup_slots
+        return 0 if self.live else self.slots // 2
 
     @property
     def start_s(self) -> float:

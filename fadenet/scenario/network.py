@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fadenet.errors import InputError
 from fadenet.scenario.captures import PacketTrace, read_packets_file
+from fadenet.scenario.entered import read_entered
 from fadenet.scenario.model import Flow, Scenario
 from fadenet.topology import load_topology
 from fadenet.topology.base import Floats, some_ids
 from fadenet.topology.motion import Waypoints
 from fadenet.topology.trace import Topology, Trace
+from fadenet_broker.data.packet_plan import Entered
 from fadenet_broker.faults.settings import MessageFault, Partition
 from fadenet_broker.radio.propagation import MeanGains, neighbour_matrix
 from fadenet_protocol.limits import MAX_FLOWS
+from fadenet_protocol.packets import EVERYONE
 
 
 class Network:
@@ -41,6 +45,11 @@ class Network:
         Packets have the mean rate of their payload. A broadcast's destination is no node."""
         for number, entry in enumerate(scenario.flows):
             self._add_flows(f"flows[{number}]", entry)
+        file = scenario.live.entered_file if scenario.live else None
+        self.recording = read_entered(Path(file), self.index) if file else None
+        """Of the live run that this one repeats. Its flows come last."""
+        if self.recording:
+            self.flows += _flows_of_hosts(self.recording.entered, scenario)
 
     def _add_flows(self, key: str, entry: Flow) -> None:
         entry = entry.in_nats(self.scenario.bits_per_nat, self.scenario.slot_s)
@@ -100,9 +109,29 @@ def _mean_rate_nats(trace: PacketTrace, flow: Flow, scenario: Scenario) -> float
     return bits / scenario.bits_per_nat / max(end - first, 1)
 
 
+def _flows_of_hosts(entered: Entered, scenario: Scenario) -> Iterator[Flow]:
+    """Each with its packets' mean size and rate."""
+    assert scenario.live
+    for place, (source, destination) in enumerate(entered.pairs):
+        slots, sizes_bytes = entered.of_pair(place)
+        flow = Flow.model_construct(
+            source=source,
+            destination=destination or EVERYONE,
+            broadcast=None if destination else scenario.live.broadcast,
+            packet_bytes=round(sizes_bytes.mean()),
+            deadline_s=scenario.lifetime_s,
+        )
+        rate = _mean_rate_nats(
+            PacketTrace(slots.astype(float) * scenario.slot_s, sizes_bytes), flow, scenario
+        )
+        yield flow.model_copy(update={"rate_nats_per_slot": rate})
+
+
 def _named_nodes(scenario: Scenario) -> Iterator[tuple[str, str]]:
     for number, flow in enumerate(scenario.flows):
         yield from ((f"flows[{number}].{key}", node) for key, node in flow.named_nodes())
+    for number, program in enumerate(scenario.programs or ()):
+        yield f"programs[{number}].node", program.node
     for node in scenario.node_settings:
         yield "node_settings", node
     for node in scenario.launch.commands:

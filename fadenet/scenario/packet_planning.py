@@ -7,7 +7,15 @@ import numpy as np
 
 from fadenet.scenario.flows import DEFAULT_SPELL_SLOTS, Flow
 from fadenet.scenario.network import Network
-from fadenet_broker.data.packet_plan import Arrivals, BirthSource, PacketFlow, PacketPlan, replayed
+from fadenet_broker.data.packet_plan import (
+    Arrivals,
+    BirthSource,
+    Entered,
+    HostRules,
+    PacketFlow,
+    PacketPlan,
+    replayed,
+)
 from fadenet_broker.draws import derive_key
 from fadenet_protocol.base import UNITS_PER_NAT
 
@@ -19,7 +27,9 @@ def plan_packets(network: Network) -> PacketPlan | None:
     bytes_per_nat = scenario.bits_per_nat / 8
     flows: dict[int, PacketFlow] = {}
     alike: Counter[tuple[str, str]] = Counter()
-    for place, flow in enumerate(network.flows):
+    entered = network.recording.entered if network.recording else Entered()
+    declared = len(network.flows) - len(entered.pairs)
+    for place, flow in enumerate(network.flows[:declared]):
         alike[ends := (flow.source, flow.destination)] += 1
         if flow.has_packets:
             seed = derive_key(scenario.seed, "births", *ends, alike[ends])
@@ -35,7 +45,11 @@ def plan_packets(network: Network) -> PacketPlan | None:
                 if flow.size_nats
                 else None,
             )
-    return PacketPlan(scenario.radio.header_bytes, UNITS_PER_NAT / bytes_per_nat, flows)
+    hosts = None
+    if scenario.live:
+        hosts = HostRules(scenario.live.broadcast, scenario.lifetime_s, entered)
+        flows |= {place: hosts.flow(pair) for place, pair in enumerate(entered.pairs, declared)}
+    return PacketPlan(scenario.radio.header_bytes, UNITS_PER_NAT / bytes_per_nat, flows, hosts)
 
 
 def _births(network: Network, flow: Flow, seed: int) -> BirthSource:

@@ -24,6 +24,8 @@ def anchor_paths(tables: dict[str, Any], folder: Path) -> None:
         topology["file"] = str(folder / topology["file"])
     for flow in replayed_flows(tables):
         flow["packets_file"] = str(folder / flow["packets_file"])
+    if live := repeated_live_table(tables):
+        live["entered_file"] = str(folder / live["entered_file"])
     homes = [folder]
     for holder, key in policy_names(tables):
         if parts := split_policy_file(holder[key]):
@@ -52,6 +54,13 @@ def replayed_flows(tables: dict[str, Any]) -> list[dict[str, Any]]:
         for flow in (flows if isinstance(flows, list) else ())
         if isinstance(flow, dict) and isinstance(file := flow.get("packets_file"), str) and file
     ]
+
+
+def repeated_live_table(tables: dict[str, Any]) -> dict[str, Any] | None:
+    """The table `live`, if it has an `entered_file`."""
+    live = tables.get("live")
+    has_file = isinstance(live, dict) and isinstance(file := live.get("entered_file"), str) and file
+    return live if has_file else None
 
 
 def is_file(path: Path) -> bool:

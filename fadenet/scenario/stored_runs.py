@@ -8,10 +8,12 @@ from typing import Any
 
 from fadenet.errors import InputError
 from fadenet.scenario.listed_files import matching_files
+from fadenet.scenario.live import ENTERED
 from fadenet.scenario.paths import (
     is_copied,
     node_commands,
     policy_names,
+    repeated_live_table,
     replayed_flows,
     split_policy_file,
 )
@@ -32,6 +34,13 @@ def require_own_files(tables: dict[str, Any], path: Path) -> None:
                 f"{path}: {file} is outside the run folder, and a stored run reads only its own; "
                 "copy the scenario elsewhere to use other files"
             )
+
+
+def name_what_entered(tables: dict[str, Any], path: Path) -> None:
+    """A live run that is read again has the packets that its programs sent."""
+    file = path.absolute().with_name(ENTERED)
+    if isinstance(live := tables.get("live"), dict) and os.path.lexists(file):
+        live["entered_file"] = str(file)
 
 
 def drop_idle_keys(tables: dict[str, Any]) -> None:
@@ -56,6 +65,7 @@ def _named_files(tables: dict[str, Any]) -> list[Path]:
     return [
         *([Path(file)] if isinstance(file, str) else []),
         *(Path(flow["packets_file"]) for flow in replayed_flows(tables)),
+        *([Path(live["entered_file"])] if (live := repeated_live_table(tables)) else []),
         *(policy[0] for policy in policies if policy),
         *(
             Path(word)

@@ -15,6 +15,7 @@ from fadenet.scenario.paths import (
     node_commands,
     option_files,
     policy_names,
+    repeated_live_table,
     replayed_flows,
     split_policy_file,
 )
@@ -36,6 +37,8 @@ def store_scenario(scenario: Scenario, folder: Path) -> Path:
         if (original := flow["packets_file"]) not in copies:
             copies[original] = _copy(Path(original), folder, f"packets-{len(copies)}")
         flow["packets_file"] = copies[original]
+    if live := repeated_live_table(tables):
+        live["entered_file"] = _copy(Path(live["entered_file"]), folder, "live")
     purposes = _store_listed_files(tables, folder)
     data_numbers: dict[Path, int] = {}
     for holder, key in policy_names(tables):

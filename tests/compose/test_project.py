@@ -1,4 +1,3 @@
-import ast
 import json
 import re
 import subprocess
@@ -41,17 +40,19 @@ def test_the_root_pins_each_library_of_the_image():
     assert set(image.LIBRARIES) <= set(map(canonicalize_name, pins))
 
 
-def test_the_image_has_every_library_that_its_programs_load():
-    code = (
-        "import sys; before = set(sys.modules)\n"
-        "import fadenet.cli.containers.broker, fadenet.cli.node, fadenet.topology.reading\n"
-        "print([name for name in set(sys.modules) - before if '.' not in name])"
-    )
-    modules = ast.literal_eval(subprocess.check_output([sys.executable, "-c", code], text=True))
+def loads_with_only(libraries, modules):
+    """The other libraries are hidden, since some are loaded only if they are there."""
+    present = {"fadenet", *image.installed_versions(libraries)}
     owners = metadata.packages_distributions()
-    loaded = {canonicalize_name(name) for module in modules for name in owners.get(module, ())}
-    assert "numpy" in loaded
-    assert loaded <= {"fadenet", *image.installed_versions(image.LIBRARIES)}
+    hidden = [it for it in owners if present.isdisjoint(map(canonicalize_name, owners[it]))]
+    code = f"import sys; sys.modules.update(dict.fromkeys({hidden})); import {modules}"
+    return not subprocess.run([sys.executable, "-c", code]).returncode
+
+
+def test_the_image_has_every_library_that_its_programs_load():
+    modules = "fadenet.cli.containers.broker, fadenet.cli.node, fadenet.topology.reading"
+    assert loads_with_only(image.LIBRARIES, modules)
+    assert not loads_with_only(set(image.LIBRARIES) - {"numpy"}, modules)
 
 
 @given(ids)

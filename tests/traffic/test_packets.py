@@ -12,6 +12,7 @@ from traffic.small_networks import on_both_airs, packet_link, replay, rows
 import fadenet
 from fadenet_agents.data import packet_queue
 from fadenet_agents.data.path import DataPath
+from fadenet_broker.data.packet_book import PacketBook
 from fadenet_broker.data.packet_plan import Birth
 
 
@@ -139,11 +140,11 @@ def test_payload_arrives_whole_and_once_over_two_lossy_hops(tmp_path, monkeypatc
     payloads = [bytes(range(n, n + 200)) * (n + 1) for n in range(12)]
     births = partial(iter, [Birth(8 * n, len(it), it) for n, it in enumerate(payloads)])
     monkeypatch.setattr("fadenet.scenario.packet_planning._births", lambda *_: births)
-    arrived, begin = [], DataPath.__init__
+    arrived, enter = [], PacketBook.enter
 
-    def listening(path, *arguments):
-        begin(path, *arguments)
-        path.on_packet = lambda header, payload: arrived.append((header.number, payload))
+    def listening(book, node, tally):
+        enter(book, node, tally)
+        arrived.extend(zip([it[2] for it in tally.delivered], tally.payloads, strict=True))
 
     class Onward(fadenet.Policy):
         def decide(self, node):
@@ -153,7 +154,7 @@ def test_payload_arrives_whole_and_once_over_two_lossy_hops(tmp_path, monkeypatc
                 return fadenet.Transmission(to, node.radio.max_power_w, rate, ["c"])
             return None
 
-    monkeypatch.setattr(DataPath, "__init__", listening)
+    monkeypatch.setattr(PacketBook, "enter", listening)
     scenario = packet_link(
         {"destination": "c", "packet_bytes": 1, "interval_s": 1},
         air=air,

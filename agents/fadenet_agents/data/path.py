@@ -9,6 +9,7 @@ import numpy as np
 
 from fadenet_agents.data.arq import Arq
 from fadenet_agents.data.broadcasts import Broadcasts
+from fadenet_agents.data.host import Host
 from fadenet_agents.data.queue_view import QueueView, QueueViews
 from fadenet_agents.data.queues import Queues
 from fadenet_agents.data.reassembly import Reassembly, Timed
@@ -32,7 +33,6 @@ from fadenet_protocol.messages import (
 from fadenet_protocol.packets import (
     EVERYONE,
     ByteScale,
-    Header,
     Item,
     Piece,
     items_in,
@@ -64,8 +64,6 @@ class DataPath:
         rules: PacketRules | None,
         log: NodeLog,
     ) -> None:
-        self.on_packet: Callable[[Header, bytes | None], None] | None = None
-        """Gets each packet that is delivered here, with its payload."""
         self._view = view
         self._log = log
         self._scale = scale = (
@@ -85,6 +83,7 @@ class DataPath:
         self.broadcasts: Broadcasts | None = None
         """Like the next, None in a run without packets."""
         self._reassembly: Reassembly | None = None
+        self._host = Host(view.id, rules, queues, to_all)
         if rules:
             rng = generator(seed, _BROADCAST_STREAM)
             self.broadcasts = Broadcasts(view, to_all, broadcast, drops, rng, log)
@@ -120,7 +119,9 @@ class DataPath:
 
     def opening_tally(self) -> list[Message]:
         """What was admitted and dropped as the frame began, if anything was."""
-        tallies = self._packet_tally(born=self._born) if self._reassembly is not None else []
+        tallies: list[Message] = []
+        if self._reassembly is not None:
+            tallies = self._packet_tally(born=self._born, unsent=self._host.unsent())
         if self._admitted or self._drops:
             tallies.append(self._drops.tally(admitted=self._admitted))
         return tallies
@@ -215,6 +216,7 @@ class DataPath:
     def _begin_packets(self, prompt: ByType) -> None:
         assert self._reassembly is not None and self.broadcasts is not None
         slot, given = self._view.slot, [it for births in prompt.births for it in births.packets]
+        self._host.note(given)
         self._reassembly.tidy(slot)
         self._arq.give_up("deadline", self._queues.take_expired(slot))
         self._admit([], [packet for packet in given if not packet.header.broadcast])
@@ -318,16 +320,19 @@ class DataPath:
         self._drops.add("duplicate", refused)
         if self.broadcasts is not None:
             self.broadcasts.add([it for it in packets if it.header.broadcast == "network"])
-        if self.on_packet:
-            for packet in packets:
-                self.on_packet(packet.header, packet.payload)
-        return self._packet_tally(delivered=named)
+        payloads = [packet.payload for packet in packets]
+        return self._packet_tally(delivered=named, payloads=payloads if any(payloads) else ())
 
     def _packet_tally(
-        self, born: Sequence[Piece] = (), delivered: Sequence[Any] = (), held: Sequence[Any] = ()
+        self,
+        born: Sequence[Piece] = (),
+        delivered: Sequence[Any] = (),
+        held: Sequence[Any] = (),
+        payloads: Sequence[bytes | None] = (),
+        unsent: Sequence[tuple[int, int]] = (),
     ) -> list[Message]:
         """None if there is nothing to say."""
-        if not ((dropped := self._drops.take_packets()) or born or delivered or held):
+        if not ((dropped := self._drops.take_packets()) or born or delivered or held or unsent):
             return []
         tally = unchecked(
             PacketTally,
@@ -336,5 +341,7 @@ class DataPath:
             delivered=tuple(delivered),
             dropped=dropped,
             held=tuple(held),
+            payloads=tuple(payloads),
+            unsent=tuple(unsent),
         )
         return [tally]

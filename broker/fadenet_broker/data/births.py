@@ -35,7 +35,11 @@ class _Feed:
 class Applications:
     def __init__(self, plan: RunPlan, book: PacketBook) -> None:
         flows = plan.packets.flows.items() if plan.packets else ()
-        self._feeds = [_Feed(plan, place, flow) for place, flow in flows if flow.births]
+        self._feeds = [
+            _Feed(plan, place, flow)
+            for place, flow in flows
+            if flow.births and not flow.is_of_hosts
+        ]
         self._book = book
         self._were_up: Collection[str] = ()
 

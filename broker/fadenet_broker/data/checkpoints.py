@@ -29,6 +29,11 @@ class Checkpoints:
         self.taken: list[Checkpoint] = []
         self.take(0, 0.0, 0.0)
 
+    def add_flow(self) -> None:
+        for checkpoint in self.taken:
+            checkpoint.delivered_units.append(0)
+            checkpoint.backlog_units.append(0)
+
     def is_due(self, slot: int) -> bool:
         return bool(self._due) and slot >= self._due[0]
 

@@ -66,6 +66,11 @@ class Ledger:
         self.holdings: list[dict[str, Holding]] = [{} for _ in range(flow_count)]
         """For each flow, by node."""
 
+    def add_flow(self) -> None:
+        self.during_warmup.append(FlowTotals())
+        self.after_warmup.append(FlowTotals())
+        self.holdings.append({})
+
     def open_stream(self, source: str, stream: int, flow: int, has_packets: bool = False) -> None:
         """The deliveries of packets are timed by the `PacketBook`."""
         self._streams[source, stream] = _Stream(flow, has_packets)

@@ -1,6 +1,6 @@
 """Follows every packet from its birth to its fate, and forgets it then."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -45,14 +45,19 @@ class PacketBook:
         self._slot = 0
         self._conditions: Conditions | None = None
         self._record: dict[str, list[Sequence[Any]]] = {}
+        self.on_tally: Callable[[str, PacketTally], None] | None = None
+
+    def open_stream(self, node: str, stream: int, place: int) -> None:
+        _, number, byte = self._next.get(place, (0, 0, 0))
+        self._next[place], self._place_of[node, stream] = (stream, number, byte), place
 
     def join(self, node: str, streams: dict[int, int]) -> PacketRules:
         """`streams` has the stream of each of the node's flows in this life, by their place."""
         own = []
         for place, stream in streams.items():
             if flow := self._flows.get(place):
+                self.open_stream(node, stream, place)
                 _, number, byte = self._next[place]
-                self._next[place], self._place_of[node, stream] = (stream, number, byte), place
                 own.append(
                     OwnPacketFlow(
                         stream=stream,
@@ -98,6 +103,8 @@ class PacketBook:
             self._open[header.id] = _Open(place, header, totals, meant)
 
     def enter(self, node: str, tally: PacketTally) -> None:
+        if self.on_tally:
+            self.on_tally(node, tally)
         for header in tally.born:
             self.bear(self._place_of[header.source, header.stream], header)
         for source, stream, number, slot, hops in tally.delivered:

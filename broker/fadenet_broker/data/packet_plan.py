@@ -1,11 +1,13 @@
 """A run's flows of packets, and when their packets are born."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fadenet_protocol.packets import ByteScale, Reach
 
@@ -34,14 +36,55 @@ class PacketFlow:
     end_slot: int | None = None
     size_bytes: int | None = None
     """Of a transfer. Its last packet may be short."""
+    is_of_hosts: bool = False
+
+
+Pair = tuple[str, str | None]
+"""Source and destination. None stands for a broadcast."""
+
+
+class Entered(NamedTuple):
+    """What the hosts of a live run sent."""
+
+    pairs: Sequence[Pair] = ()
+    """In the order of their first packets."""
+    rows: NDArray[np.int64] = np.empty((0, 4), np.int64)
+    """For each packet, in the order of time: its slot, its pair's place, its bytes and priority."""
+
+    def of_pair(self, place: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The slots and the sizes."""
+        own = self.rows[self.rows[:, 1] == place]
+        return own[:, 0], own[:, 2]
+
+    def births(self, pair: Pair) -> Iterator[Birth]:
+        return replayed(*self.of_pair(self.pairs.index(pair))) if pair in self.pairs else iter(())
+
+
+@dataclass(frozen=True)
+class HostRules:
+    """For the packets of real programs. Their flows come after all others."""
+
+    broadcast: Reach
+    lifetime_s: float
+    entered: Entered
+    """Empty, unless a live run is repeated."""
+
+    def flow(self, pair: Pair) -> PacketFlow:
+        return PacketFlow(
+            births=partial(self.entered.births, pair),
+            broadcast=None if pair[1] else self.broadcast,
+            deadline_s=self.lifetime_s,
+            is_of_hosts=True,
+        )
 
 
 @dataclass(frozen=True)
 class PacketPlan:
     header_bytes: int
     units_per_byte: float
-    flows: Mapping[int, PacketFlow]
+    flows: dict[int, PacketFlow]
     """By their place among all flows."""
+    hosts: HostRules | None = None
 
     @property
     def scale(self) -> ByteScale:

@@ -17,7 +17,7 @@ from fadenet_protocol.messages import (
 )
 from fadenet_protocol.packets import Piece, slot_room
 from fadenet_protocol.phases import Batch, ProtocolError
-from fadenet_protocol.segments import to_units
+from fadenet_protocol.segments import StreamKey, to_units
 from fadenet_protocol.slots import SlotUse, broadcast_problem, name_slots, overlap_problem
 
 ROUNDING = 1.0 + 1e-9
@@ -32,6 +32,8 @@ class DataValidator:
         self._recent_frames: deque[int] = deque(maxlen=answer_frames + 1)
         self.streams: dict[str, dict[int, str]] = {}
         """For each node, the destination of each stream that it may admit."""
+        self.host_streams: dict[StreamKey, str] = {}
+        """The same for real programs, whose streams last through a node's lives."""
         self.packet_flows: dict[str, dict[int, OwnPacketFlow]] = {}
         """For each node, by stream."""
         self._scale = plan.packets.scale if plan.packets else None
@@ -100,10 +102,10 @@ class DataValidator:
         if tally.reasons and len(tally.reasons) != len(tally.dropped):
             raise ProtocolError(f"{len(tally.reasons)} reasons for {len(tally.dropped)} drops")
         for segment in tally.admitted:
-            if (
-                segment.source != node
-                or self.streams[node].get(segment.stream) != segment.destination
-            ):
+            own = self.streams[node].get(segment.stream) or self.host_streams.get(
+                segment.stream_key
+            )
+            if segment.source != node or own != segment.destination:
                 raise ProtocolError(f"it admitted data of a flow not its own: {segment!r:.200}")
         for segment in tally.delivered:
             if segment.destination != node:

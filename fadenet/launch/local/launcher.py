@@ -1,12 +1,13 @@
 """Runs a scenario on this machine."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from fadenet.errors import InputError
 from fadenet.launch.interrupts import catch_interrupts
-from fadenet.launch.job import prepare_job
+from fadenet.launch.job import GoLive, prepare_job
 from fadenet.launch.local.inprocess import run_in_process
 from fadenet.launch.local.processes import run_as_processes
 from fadenet.launch.notices import log_warnings
@@ -23,7 +24,11 @@ _TRANSPORTS = {"process": run_as_processes, "inprocess": run_in_process}
 
 
 def launch(
-    network: Network, out: str | Path | None, transport: str | None, progress: bool
+    network: Network,
+    out: str | Path | None,
+    transport: str | None,
+    progress: bool,
+    go_live: GoLive | None = None,
 ) -> Summary:
     """Without a `transport`, each node has a process, unless the policy is the genie."""
     if transport is None:
@@ -33,7 +38,8 @@ def launch(
     if transport == "process":
         refuse_genie(network.scenario.policy.name, "on the process transport")
     _check_commands(network.scenario, transport)
-    job = prepare_job(network)
+    network = _as_far_as_it_ran(network)
+    job = replace(prepare_job(network, is_live=bool(go_live)), go_live=go_live)
     log_warnings(network)
     with catch_interrupts() as interrupted:
         folder = create_run_folder(out).absolute()
@@ -44,6 +50,19 @@ def launch(
 
                 return run_with_genie(network, job, folder, on_frame, interrupted)
             return _TRANSPORTS[transport](job, folder, on_frame, interrupted)
+
+
+def _as_far_as_it_ran(network: Network) -> Network:
+    """The repeat of a live run that was cut short ends there too, unless `slots` is changed."""
+    scenario, recording = network.scenario, network.recording
+    if not (recording and 0 < recording.end_slot < recording.planned_slots == scenario.slots):
+        return network
+    warmup = (
+        scenario.first_measured_slot if scenario.first_measured_slot < recording.end_slot else 0
+    )
+    return Network(
+        scenario.model_copy(update={"slots": recording.end_slot, "warmup_slots": warmup})
+    )
 
 
 def _check_commands(scenario: Scenario, transport: str) -> None:

@@ -1,7 +1,7 @@
 """Data, its answers and its bookkeeping."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -103,3 +103,7 @@ class PacketTally(Settings):
     dropped: Many[tuple[str, Count, Count, DropReason]] = ()
     held: Many[tuple[str, Count, Count]] = ()
     """In an audit, the broadcasts that the node has yet to send."""
+    payloads: Many[Annotated[bytes, Field(min_length=1)] | None] = ()
+    """In a live run, one for each packet that is delivered."""
+    unsent: Many[tuple[Count, Count]] = ()
+    """In a report, by stream, the bytes that wait of flows that the node was not told of."""

@@ -1,0 +1,50 @@
+"""Sets up the interfaces of the network namespace that this process is in."""
+
+import contextlib
+from pathlib import Path
+
+from pyroute2 import IPRoute, NetlinkError
+
+from fadenet.live.addresses import INTERFACE, MTU_BYTES, NETWORK
+from fadenet.live.namespaces import open_tun
+
+SYSCTLS = {
+    "net.ipv4.icmp_echo_ignore_broadcasts": "0",
+    "net.ipv6.conf.default.disable_ipv6": "1",
+}
+_TO_MANY = "224.0.0.0/4", "255.255.255.255/32"
+_UNREAD_PACKETS = 4_096
+_BURST_BYTES, _BACKLOG_BYTES = 2**16, 2**22
+_PER_PACKET_BYTES = 256
+_RATES_BYTES_PER_S = 2**18, 2**31
+
+
+def make_interface(address: str, line_rate_bytes_per_s: float) -> int:
+    """Gives the descriptor of the TUN interface."""
+    for key, value in SYSCTLS.items():
+        with contextlib.suppress(OSError):  # A container has them from its Compose file.
+            Path("/proc/sys", *key.split(".")).write_text(value)
+    descriptor = open_tun()
+    try:
+        with IPRoute() as routes:
+            (loopback,), (index,) = (routes.link_lookup(ifname=it) for it in ("lo", INTERFACE))
+            routes.link("set", index=loopback, state="up")
+            routes.link("set", index=index, state="up", mtu=MTU_BYTES, txqlen=_UNREAD_PACKETS)
+            subnet = {"prefixlen": NETWORK.prefixlen, "broadcast": str(NETWORK.broadcast_address)}
+            routes.addr("add", index=index, address=address, **subnet)
+            for many in _TO_MANY:
+                routes.route("add", dst=many, oif=index, scope="link")
+            _limit_rate(routes, index, line_rate_bytes_per_s)
+    except NetlinkError as error:
+        raise OSError(*error.args[:2]) from None
+    return descriptor
+
+
+def _limit_rate(routes: IPRoute, index: int, bytes_per_s: float) -> None:
+    """A program that floods then waits in its socket, and pushes no one else's packets out."""
+    least, most = _RATES_BYTES_PER_S
+    shape = {"burst": _BURST_BYTES, "limit": _BACKLOG_BYTES, "overhead": _PER_PACKET_BYTES}
+    with contextlib.suppress(NetlinkError):  # Not every kernel has it.
+        routes.tc(
+            "add", "tbf", index, 0x10000, rate=round(min(max(bytes_per_s, least), most)), **shape
+        )
