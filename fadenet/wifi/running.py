@@ -58,7 +58,7 @@ def not_carried_over(network: Network, settings: WifiSettings) -> list[str]:
             scenario.own_policies or scenario.node_commands,
             "a node's own policy or command: all nodes run Wi-Fi",
         ),
-        (getattr(scenario, "programs", None), "programs: none is started"),
+        (scenario.programs, "programs: none is started"),
         (scenario.queues.limit_nats, "queues.limit_nats: the queues are ns-3's"),
         (scenario.arq.keep_probability < 1, "arq.keep_probability: lost frames are sent again"),
         (
