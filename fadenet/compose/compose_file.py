@@ -5,9 +5,12 @@ from typing import Any
 
 import yaml
 
+from fadenet.compose import live
 from fadenet.compose.layout import (
+    LIVE_VARIABLE,
     NODE_VOLUMES,
     OWN_VOLUME,
+    PROGRAMS_FOLDER,
     PROJECT_FILE,
     RUNS_FOLDER,
     service_names,
@@ -42,13 +45,17 @@ _Dumper.add_representer(
 
 
 def compose_file(
-    ids: Sequence[str], base_image: str, programs: Mapping[str, str] | None = None
+    ids: Sequence[str],
+    base_image: str,
+    programs: Mapping[str, str] | None = None,
+    is_live: bool = False,
 ) -> str:
     """`programs` gives, for a node with files of its own, their folder in the project."""
     names = service_names(ids)
-    any_node = _container("node", base_image) | {"security_opt": ["no-new-privileges:true"]}
+    rights = live.NODE_SETTINGS if is_live else {"security_opt": ["no-new-privileges:true"]}
+    any_node = _container("node", base_image, is_live) | rights
     services: dict[str, dict[Any, Any]] = {
-        "broker": _container("broker", base_image)
+        "broker": _container("broker", base_image, is_live)
         | {
             "cap_add": ["CHOWN"],
             # So the broker starts last, and is the first to be stopped: it ends the run in order.
@@ -64,6 +71,8 @@ def compose_file(
         volumes = [f"{name}:{OWN_VOLUME}"]
         if programs and node in programs:
             volumes.append(f"./{programs[node]}:/{programs[node]}:ro,z")
+        if is_live:
+            volumes.append(f"./{PROGRAMS_FOLDER.name}/{name}:{PROGRAMS_FOLDER}:ro,z")
         labels = {"fadenet.node": _Text(node.replace("$", "$$"))}
         services[name] = {_MergeKey(): any_node, "labels": labels, "volumes": volumes}
     document = {
@@ -75,7 +84,7 @@ def compose_file(
     return _HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False)
 
 
-def _container(target: str, base_image: str) -> dict[str, Any]:
+def _container(target: str, base_image: str, is_live: bool) -> dict[str, Any]:
     arguments = {"BASE_IMAGE": f"${{FADENET_BASE_IMAGE:-{base_image}}}"}
     return {
         "build": {"context": ".", "target": target, "args": arguments},
@@ -84,4 +93,5 @@ def _container(target: str, base_image: str) -> dict[str, Any]:
         "read_only": True,
         "tmpfs": ["/tmp"],
         "cap_drop": ["ALL"],
+        **({"environment": {LIVE_VARIABLE: "1"}} if is_live else {}),
     }

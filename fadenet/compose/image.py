@@ -42,12 +42,14 @@ def dockerfile(
     scenario: str = "scenario",
     more_libraries: Iterable[str] = (),
     has_plugin: bool = False,
+    live_steps: str = "",
 ) -> str:
     """`scenario` is a folder that `store_scenario` filled, or a TOML file that needs no other."""
     template = _Template(Path(__file__).with_name("Dockerfile.template").read_text("utf-8"))
     target = "/scenario/scenario.toml" if scenario.endswith(".toml") else "/scenario"
     return template.substitute(
         base_image=base_image,
+        live_steps=live_steps,
         libraries=" ".join(sorted({*LIBRARIES, *more_libraries})),
         sources=" ".join([*INNER_PACKAGES.values(), *([PLUGIN_FOLDER] if has_plugin else [])]),
         scenario=f"{scenario} {target}",

@@ -16,6 +16,10 @@ OWN_VOLUME = Path("/node")
 NODE_VOLUMES = Path("/nodes")
 """Where the broker finds each of them, by service name."""
 CONNECTION_FILE = "connection.json"
+LIVE_VARIABLE = "FADENET_LIVE"
+KEEPER_SOCKET = "keeper"
+"""In a node's volume. Through it, the broker gets `fade0` and has the programs started."""
+PROGRAMS_FOLDER = Path("/programs")
 
 _MAX_SLUG_LENGTH = 32
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import tomli_w
 from packaging.utils import canonicalize_name
 
-from fadenet.compose import image, sources
+from fadenet.compose import image, live, sources
 from fadenet.compose.compose_file import compose_file
-from fadenet.compose.layout import RUNS_FOLDER, SCENARIO_FOLDER
+from fadenet.compose.layout import RUNS_FOLDER, SCENARIO_FOLDER, service_names
 from fadenet.errors import InputError
 from fadenet.launch.job import Job
 from fadenet.scenario.loading import load_scenario
@@ -24,12 +24,17 @@ from fadenet.scenario.storing import store_scenario
 _log = logging.getLogger("fadenet")
 
 
-def write_project(job: Job, out: Path, libraries: Sequence[str] = ()) -> None:
-    """`out` must be new or empty. `libraries` are installed ones that the image gets too."""
+def write_project(
+    job: Job, out: Path, libraries: Sequence[str] = (), live_home: Path | None = None
+) -> None:
+    """`out` must be new or empty. `libraries` are installed ones that the image gets too.
+
+    With a `live_home`, the run is live, and its programs' files come from that folder.
+    """
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is not an empty folder, and nothing is overwritten: name another")
     with tempfile.TemporaryDirectory(prefix="fadenet-") as draft:
-        _fill(Path(draft), job, libraries)
+        _fill(Path(draft), job, libraries, live_home)
         try:
             out.mkdir(parents=True, exist_ok=True)
             for entry in Path(draft).iterdir():
@@ -38,12 +43,16 @@ def write_project(job: Job, out: Path, libraries: Sequence[str] = ()) -> None:
             raise InputError(f"cannot write to {out}: {error.strerror or error}") from None
 
 
-def _fill(project: Path, job: Job, libraries: Sequence[str]) -> None:
+def _fill(project: Path, job: Job, libraries: Sequence[str], live_home: Path | None) -> None:
     more: list[str] = [canonicalize_name(name) for name in libraries]
     if "fadenet" in more:
         raise InputError("--with fadenet: every image has it already")
     if job.scenario.channel.fading == "nakagami":
         more.append("scipy")
+    if any(flow.packets_file for flow in job.scenario.flows):
+        more.append("dpkt")
+    if live_home:
+        live.copy_program_files(job.scenario, live_home, project, service_names(job.plan.ids))
     files = (job.policy_file_of(node) for node in job.plan.ids)
     if any(file and "fadenet_agents.pickled_class" in file.source for file in files):
         more.append("cloudpickle")
@@ -59,8 +68,13 @@ def _fill(project: Path, job: Job, libraries: Sequence[str]) -> None:
     (project / RUNS_FOLDER.name).mkdir()
     base = image.LOCAL_BASE_IMAGE
     texts = {
-        "docker-compose.yml": compose_file(job.plan.ids, base, programs),
-        "Dockerfile": image.dockerfile(base, more_libraries=more, has_plugin=bool(plugins)),
+        "docker-compose.yml": compose_file(job.plan.ids, base, programs, bool(live_home)),
+        "Dockerfile": image.dockerfile(
+            base,
+            more_libraries=more,
+            has_plugin=bool(plugins),
+            live_steps=live.dockerfile_steps() if live_home else "",
+        ),
         ".dockerignore": image.dockerignore(),
         "constraints.txt": "".join(f"{name}=={version}\n" for name, version in versions.items()),
     }

@@ -8,10 +8,7 @@ from pyroute2 import IPRoute, NetlinkError
 from fadenet.live.addresses import INTERFACE, MTU_BYTES, NETWORK
 from fadenet.live.namespaces import open_tun
 
-SYSCTLS = {
-    "net.ipv4.icmp_echo_ignore_broadcasts": "0",
-    "net.ipv6.conf.default.disable_ipv6": "1",
-}
+_NO_IPV6_ADDRESS = {"attrs": [("AF_INET6", {"attrs": [("IFLA_INET6_ADDR_GEN_MODE", 1)]})]}
 _TO_MANY = "224.0.0.0/4", "255.255.255.255/32"
 _UNREAD_PACKETS = 4_096
 _BURST_BYTES, _BACKLOG_BYTES = 2**16, 2**22
@@ -21,14 +18,15 @@ _RATES_BYTES_PER_S = 2**18, 2**31
 
 def make_interface(address: str, line_rate_bytes_per_s: float) -> int:
     """Gives the descriptor of the TUN interface."""
-    for key, value in SYSCTLS.items():
-        with contextlib.suppress(OSError):  # A container has them from its Compose file.
-            Path("/proc/sys", *key.split(".")).write_text(value)
+    with contextlib.suppress(OSError):  # A container has this from its Compose file.
+        Path("/proc/sys/net/ipv4/icmp_echo_ignore_broadcasts").write_text("0")
     descriptor = open_tun()
     try:
         with IPRoute() as routes:
             (loopback,), (index,) = (routes.link_lookup(ifname=it) for it in ("lo", INTERFACE))
             routes.link("set", index=loopback, state="up")
+            with contextlib.suppress(NetlinkError):  # Not every kernel has IPv6.
+                routes.link("set", index=index, IFLA_AF_SPEC=_NO_IPV6_ADDRESS)
             routes.link("set", index=index, state="up", mtu=MTU_BYTES, txqlen=_UNREAD_PACKETS)
             subnet = {"prefixlen": NETWORK.prefixlen, "broadcast": str(NETWORK.broadcast_address)}
             routes.addr("add", index=index, address=address, **subnet)

@@ -11,7 +11,6 @@ import signal
 import socket
 import sys
 import time
-from pathlib import Path
 
 from fadenet.live import channel, namespaces
 from fadenet.live.interface import make_interface
@@ -108,14 +107,17 @@ class Keeper:
             channel.send(self._broker, message, descriptors)
 
 
-def main(socket_path: str | None = None) -> None:
-    """In a container, the channel has a path. Otherwise it is the standard input."""
-    if socket_path:
-        sys.executable = str(Path(sys.executable).with_name("python"))  # Not the privileged copy.
-        with socket.socket(socket.AF_UNIX, channel.KIND) as broker:
-            broker.connect(socket_path)
-            Keeper(broker, None).serve()
-        return
+def serve_container(socket_path: str, python: str) -> None:
+    """Programs get `python`, and not the privileged copy that runs this."""
+    sys.executable = python
+    with socket.socket(socket.AF_UNIX, channel.KIND) as broker:
+        while broker.connect_ex(socket_path):
+            time.sleep(_POLL_S)
+        Keeper(broker, None).serve()
+
+
+def serve_machine() -> None:
+    """The channel is the standard input."""
     broker = socket.socket(fileno=0)
     try:
         outer_pid = namespaces.isolate()
@@ -126,4 +128,7 @@ def main(socket_path: str | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if sys.argv[1:]:
+        serve_container(*sys.argv[1:])
+    else:
+        serve_machine()

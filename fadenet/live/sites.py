@@ -57,16 +57,16 @@ def on_this_machine(folder: Path, ids: Sequence[str]) -> Iterator[dict[str, Site
 
 @contextlib.contextmanager
 def in_containers(
-    places: Mapping[str, tuple[Path, str]], timeout_s: float, ids: Sequence[str]
+    sockets: Mapping[str, Path], folder: Path, timeout_s: float, ids: Sequence[str]
 ) -> Iterator[dict[str, Site]]:
-    """`places` has, for each node, the socket that its container waits for, and its folder."""
+    """`sockets` has, for each node, the path at which its container's keeper calls."""
     with contextlib.ExitStack() as stack:
-        listeners = {node: stack.enter_context(_listening(places[node][0])) for node in ids}
+        listeners = {node: stack.enter_context(_listening(sockets[node])) for node in ids}
         sites = {}
         for node, listener in listeners.items():
             listener.settimeout(timeout_s)
             try:
-                sites[node] = Site(stack.enter_context(listener.accept()[0]), places[node][1])
+                sites[node] = Site(stack.enter_context(listener.accept()[0]), str(folder))
             except TimeoutError:
                 raise FadenetError(f"node {node} made no interface; see its log") from None
         yield sites
@@ -74,13 +74,10 @@ def in_containers(
 
 @contextlib.contextmanager
 def _listening(path: Path) -> Iterator[socket.socket]:
-    """The file appears only once it can be connected to."""
-    draft = path.with_suffix(".new")
-    draft.unlink(missing_ok=True)
+    path.unlink(missing_ok=True)
     with socket.socket(socket.AF_UNIX, channel.KIND) as listener:
-        listener.bind(os.fspath(draft))
+        listener.bind(os.fspath(path))
         listener.listen(1)
-        draft.replace(path)
         try:
             yield listener
         finally:

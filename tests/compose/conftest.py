@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from compose.stand_in_image import docker, make_stand_in
 
+from fadenet.compose import live
 from fadenet.compose.image import LIBRARIES, installed_versions
 
 
@@ -50,7 +51,8 @@ def base_image(tmp_path_factory):
         pytest.skip("there is no Docker daemon here")
     tag = f"fadenet-test-{secrets.token_hex(4)}"
     label = f"fadenet.test={tag}"  # All that is built on this image inherits it.
-    make_stand_in(tag, label, installed_versions(LIBRARIES), tmp_path_factory.mktemp("image"))
+    versions = installed_versions([*LIBRARIES, *live.LIBRARIES])
+    make_stand_in(tag, label, versions, tmp_path_factory.mktemp("image"))
     yield tag
     if containers := docker("ps", "--all", "--quiet", "--filter", f"label={label}").split():
         docker("rm", "--force", *containers)

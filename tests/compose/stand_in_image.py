@@ -12,7 +12,7 @@ import sysconfig
 import tarfile
 from pathlib import Path
 
-TOOLS = ("sh", "cat", "chmod", "chown", "cp", "env", "mkdir", "rm")
+TOOLS = ("sh", "cat", "chmod", "chown", "cp", "env", "mkdir", "rm", "ping")
 RUNTIME_LIBRARIES = ("libstdc++.so.6", "libgcc_s.so.1", "libz.so.1", "libpthread.so.0")
 RUNTIME_LIBRARIES += ("libdl.so.2", "librt.so.1", "libutil.so.1")
 NOT_NEEDED = re.compile(r"/(site-packages|dist-packages|test|idlelib|config-[^/]*)$|\.opt-\d\.pyc$")
@@ -47,7 +47,7 @@ def _contents(wheels, scratch):
     python = Path(sys.executable).resolve()
     stdlib = Path(sysconfig.get_path("stdlib"))
     home = f"usr/local/lib/{stdlib.name}"
-    tools = {f"bin/{name}": shutil.which(name) for name in TOOLS}
+    tools = {f"bin/{name}": shutil.which(name) for name in TOOLS if shutil.which(name)}
     (scratch / "tmp").mkdir()
     (scratch / "tmp").chmod(0o1777)
     (scratch / "passwd").write_text("root:x:0:0:root:/root:/bin/sh\n")  # BuildKit reads both.

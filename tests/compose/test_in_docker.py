@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 import tomli_w
@@ -163,3 +164,39 @@ def test_a_node_is_shut_in_and_its_death_is_reported_by_name(project, tmp_path):
     (network,) = node["NetworkSettings"]["Networks"]
     assert json.loads(docker("network", "inspect", network))[0]["Internal"]
     assert not any(one["HostConfig"]["PortBindings"] for one in (broker, node))
+
+
+@pytest.mark.skipif(not shutil.which("ping"), reason="ping is not installed")
+def test_a_live_container_pings_another_with_no_capability_left(project, tmp_path):
+    (tmp_path / "rights.py").write_text("print(open('/proc/self/status').read())")
+    scenario = {
+        "radio": {"modes": "802.11a"},
+        "nodes": [{"id": "a", "position_m": [0, 0]}, {"id": "b", "position_m": [45, 0]}],
+        "programs": [{"node": "b", "command": ["python", "rights.py"]}],
+    }
+    (tmp_path / "pair.toml").write_text(tomli_w.dumps(scenario))
+    options = "--live", "--slots", 10**6, "--out", project.folder
+    assert cli("compose", tmp_path / "pair.toml", *options).returncode == 0
+
+    project.compose("up", "--build", "--detach")
+    while not any(file.stat().st_size for file in project.folder.glob("runs/*/programs/0.out")):
+        assert project.container("broker")["State"]["Running"], project.compose("logs")
+        time.sleep(0.2)
+    node = project.container("node-a")
+    ping = "ping", "-n", "-c", "2", "-i", "0.2", "-w", "90", "198.18.0.2"
+    assert "from 198.18.0.2" in project.compose("exec", "-T", "node-a", *ping)
+    pids = docker("top", node["Id"], "-o", "pid").split()[1:]
+    statuses = [Path("/proc", pid, "status").read_text() for pid in pids]
+    project.compose("stop")
+
+    (run,) = map(fadenet.open_run, project.runs())
+    statuses.append((run.folder / "programs/0.out").read_text())
+    assert {re.search(r"CapPrm:\s*(\w+)", it)[1] for it in statuses} == {"0" * 16}
+    assert "NoNewPrivs:\t1" in statuses[-1]
+    assert [it.removeprefix("CAP_") for it in node["HostConfig"]["CapAdd"]] == ["NET_ADMIN"]
+    assert (run.summary["programs"][0]["exit_status"], run.summary["live"]["interface_drops"]) == (
+        0,
+        {},
+    )
+    again = fadenet.run(run.folder, out=tmp_path / "again", transport="inprocess")
+    assert again.summary["digest"] == run.summary["digest"]

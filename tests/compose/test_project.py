@@ -13,7 +13,7 @@ from support import ROOT
 
 import fadenet
 from fadenet.cli import main
-from fadenet.compose import image
+from fadenet.compose import image, live
 from fadenet.compose.compose_file import compose_file
 from fadenet.compose.layout import service_names
 
@@ -53,6 +53,8 @@ def test_the_image_has_every_library_that_its_programs_load():
     modules = "fadenet.cli.containers.broker, fadenet.cli.node, fadenet.topology.reading"
     assert loads_with_only(image.LIBRARIES, modules)
     assert not loads_with_only(set(image.LIBRARIES) - {"numpy"}, modules)
+    modules += ", fadenet.live.keeper, fadenet.live.session"
+    assert loads_with_only([*image.LIBRARIES, *live.LIBRARIES], modules)
 
 
 @given(ids)

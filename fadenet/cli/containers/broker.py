@@ -1,28 +1,35 @@
 """What the broker's container runs: the scenario in its image, for the nodes on its network."""
 
 import contextlib
+import os
 import socket
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from fadenet.cli.run_summary import show_summary
+from fadenet.cli.live_output import show_live_summary, tell
 from fadenet.cli.terminal import complain, show_logged_warnings
 from fadenet.compose.hand_over import furnished_run_folder
 from fadenet.compose.layout import (
     CONNECTION_FILE,
+    KEEPER_SOCKET,
+    LIVE_VARIABLE,
     NODE_VOLUMES,
+    PROGRAMS_FOLDER,
     SCENARIO_FOLDER,
     service_names,
 )
 from fadenet.compose.presence import hold_for_life
 from fadenet.errors import FadenetError, InputError
 from fadenet.launch.interrupts import catch_interrupts
-from fadenet.launch.job import prepare_job
+from fadenet.launch.job import GoLive, prepare_job
 from fadenet.launch.notices import log_warnings
 from fadenet.launch.remote.address import Address
 from fadenet.launch.remote.broker import RemoteBroker
+from fadenet.live.sites import in_containers
 from fadenet.scenario.genie import refuse_genie
 from fadenet.scenario.loading import load_scenario
 from fadenet.scenario.network import Network
@@ -48,9 +55,12 @@ def main() -> int:
 def _run() -> int:
     network = Network(load_scenario(SCENARIO_FOLDER))
     refuse_genie(network.scenario.policy.name, "in containers")
-    job = prepare_job(network)
+    is_live = LIVE_VARIABLE in os.environ
+    job = prepare_job(network, is_live)
     log_warnings(network)
     files = _connection_files(network.ids)
+    if is_live:
+        job = replace(job, go_live=_stage(files, job.scenario.launch.start_timeout_s))
     here = Address(socket.gethostbyname(socket.gethostname()))
     with (
         catch_interrupts() as signalled,
@@ -61,7 +71,14 @@ def _run() -> int:
     ):
         print(f"Running {len(files)} nodes for {job.plan.slots} slots into {folder}", flush=True)
         summary = broker.play(folder, files, _progress_lines(job.plan.slots))
-        return show_summary(summary, network.scenario.units, as_json=False)
+        return show_live_summary(summary, network.scenario.units, as_json=False)
+
+
+def _stage(connection_files: Mapping[str, Path], timeout_s: float) -> GoLive:
+    from fadenet.live.session import Stage  # Only a live project has its libraries.
+
+    sockets = {node: file.with_name(KEEPER_SOCKET) for node, file in connection_files.items()}
+    return Stage(partial(in_containers, sockets, PROGRAMS_FOLDER, timeout_s), tell)
 
 
 def _progress_lines(slots: int) -> Callable[[int], None]:
