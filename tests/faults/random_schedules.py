@@ -22,12 +22,35 @@ AIRS = [
     ("full", "air", "exact"),
     ("full", "air", "measured"),
 ]
-# Limits so small that a short run meets them.
+# Limits so small that a short run meets them. The checker's come first, so that it is imported
+# before any is changed.
 CRAMPED = {
+    "fadenet.analysis.checks.packets.MAX_PARTIAL_PACKETS": 0,
+    "fadenet.analysis.checks.packets.MAX_RANGES_PER_STREAM": 3,
     "fadenet_agents.data.fluid_queue.MAX_SEGMENTS": 3,
+    "fadenet_agents.data.packet_queue.MAX_PIECES": 12,
+    "fadenet_agents.data.reassembly.MAX_PARTIAL_PACKETS": 1,
     "fadenet_agents.data.sink.MAX_RANGES_PER_STREAM": 3,
+    "fadenet_broker.data.packet_book.SPARE_PACKETS": 4,
     "fadenet_broker.broker.FRAMES_BETWEEN_AUDITS": 5,
 }
+
+
+class Scattered(fadenet.Policy):
+    """Deals the slots of each frame out at random: to its links, to broadcasts, and to silence."""
+
+    def decide(self, node):
+        receivers = [link.receiver for link in node.links[:2]] + [None] * (node.id == "0")
+        owners = node.rng.integers(len(receivers) + 1, size=node.frame_slots)
+        return [
+            fadenet.Transmission(
+                receiver,
+                node.radio.max_power_w,
+                node.rng.choice(node.radio.rates_nats[:3]),
+                slots=(owners == number).nonzero()[0],
+            )
+            for number, receiver in enumerate(receivers)
+        ]
 
 
 def sometimes(rng, chance=0.25, **keys):
@@ -72,6 +95,41 @@ def flow(rng, ids, slots):
         **sometimes(rng, end_slot=start + rng.randint(1, slots)),
         **sometimes(rng, size_nats=rng.choice([0.5, 8.0])),
     }
+
+
+def packet_flow(rng, ids, slots):
+    """A slot of 1 ms holds from 7,000 bytes on."""
+    own = flow(rng, ids, slots)
+    own["packet_bytes"] = size = rng.choice([3_000, 20_000, 65_535])
+    if own.pop("rate_nats_per_slot", None):
+        own["interval_s"] = size / rng.choice([1e6, 1e7, 4e7])
+    if rng.random() < 0.3:
+        del own["destination"]
+        own["broadcast"] = rng.choice(["neighbours", "network"])
+    elif rng.random() < 0.1:
+        del own["source"]
+        own["sources"] = "all"
+    return {
+        **own,
+        **sometimes(rng, 0.5, deadline_s=rng.choice([0.002, 0.01, 0.05])),
+        **sometimes(rng, 0.4, priority=rng.choice([-1, 1])),
+        **sometimes(rng, 0.5, name=rng.choice("xy")),
+    }
+
+
+def with_packets(rng, scenario):
+    ids = [node["id"] for node in scenario["nodes"]]
+    flows = [packet_flow(rng, ids, scenario["slots"]) for _ in range(rng.randint(1, 3))]
+    return scenario | {
+        "flows": flows + scenario["flows"][: rng.randint(0, 1)],
+        "radio": scenario["radio"] | sometimes(rng, header_bytes=rng.choice([0, 1_000])),
+    }
+
+
+def with_modes(scenario):
+    radio = {key: it for key, it in scenario["radio"].items() if key != "rates_nats"}
+    modes = [{"bits_per_s": 6e7 * n, "sinr_db": 3.0 * n - 3} for n in (1, 2, 6)]
+    return scenario | {"radio": radio | {"modes": modes}}
 
 
 def scenario_of(rng):
@@ -124,17 +182,22 @@ def set_walking(scenario, file):
     file.write_text(
         "".join(
             f"$node_({n}) set X_ {x}\n$node_({n}) set Y_ {y}\n"
-            f'$ns_ at 0 "$node_({n}) setdest {to_x} {to_y} 200"\n'
+            f'$ns_ at 0 "$node_({n}) setdest {to_x} {to_y} {200_000 / scenario["slots"]}"\n'
             for n, ((x, y), (to_x, to_y)) in enumerate(zip(spots, spots[1:] + spots, strict=False))
         )
     )
-    return scenario | {"nodes": [], "topology": {"file": file}, "slot_s": 1 / scenario["slots"]}
+    return scenario | {"nodes": [], "topology": {"file": file}}
 
 
 def problem_with(seed):
     """None if the run is complete and valid, but for an outage test that does not apply."""
     rng = random.Random(seed)
     scenario = scenario_of(rng)
+    if rng.random() < 0.5:
+        scenario = with_packets(rng, scenario)
+    if rng.random() < 0.3:
+        scenario = with_modes(scenario)
+    scenario |= sometimes(rng, policy={"name": Scattered})
     with tempfile.TemporaryDirectory() as folder, ExitStack() as patches:
         for name, limit in CRAMPED.items() if rng.random() < 0.5 else ():
             patches.enter_context(mock.patch(name, limit))
@@ -150,6 +213,6 @@ def problem_with(seed):
         if doubts - {("outage_rates", "unknown")}:
             return str(run.verdict)
     may_lose = any(one["kind"] in ("crash", "corrupt") for one in scenario["faults"])
-    return (
-        "data was lost without a cause" if run.summary["ledger"]["lost"] and not may_lose else None
-    )
+    drops = [it["packets"]["drops"] for it in run.summary["flows"] if "packets" in it]
+    has_lost = run.summary["ledger"]["lost"] or any("lost" in it for it in drops)
+    return "data was lost without a cause" if has_lost and not may_lose else None
