@@ -45,12 +45,13 @@ function gradeOf(share) {
   return Math.min(Math.ceil(LINK_WIDTHS * share), LINK_WIDTHS);
 }
 
+/** Classes differ in rate by orders of size, so with them the width grows as the square root. */
 function trafficLink(run, places, [sender, receiver, rate, number], busiest) {
   const [name, flow] = [`${run.nodes[sender].id} → ${run.nodes[receiver].id}`, run.flows[number]];
   const carried = flow ? `${figure(rate)} ${UNITS.rate}, mostly of ${plain(flow.line)}` : "nothing arrived";
   return {
     ...placedLink(places, sender, receiver), name, rate, hover: `link ${plain(name)}<br>${carried}`,
-    colour: flow?.colour ?? QUIET, grade: gradeOf(rate / busiest),
+    colour: flow?.colour ?? QUIET, grade: gradeOf(run.lines.length < run.flows.length ? Math.sqrt(rate / busiest) : rate / busiest),
   };
 }
 

@@ -20,6 +20,13 @@ const byNode = (key, values) => (run) => run.nodes
   .filter(Boolean);
 const rateOf = (run, flows, key) => inUnit(run, "rate", smooth(run, summed(flows, key)));
 
+/** It ends with the last packet whose deadline lies within the run. */
+function percentOnTime(run, flows) {
+  const due = summed(flows, "due");
+  const last = due.findLastIndex(Boolean);
+  return ratio(run, summed(flows, "onTime"), due).map((share, bin) => (bin > last ? null : share && 100 * share));
+}
+
 const hasOptimum = report.runs.some((run) => run.lines.length <= MOST_LINES && run.flows.some((flow) => flow.optimum));
 const byWhat = report.runs.some((run) => run.flows.some((flow) => flow.line !== flow.name)) ? "by class" : "by flow";
 
@@ -33,9 +40,7 @@ const TIMELINES = [
   },
   report.runs.some((run) => run.flows.some((flow) => flow.due)) && {
     title: "On time", unit: `% of the packets born then, ${byWhat}`,
-    lines: byLine("due", (run, flows) => ({
-      values: ratio(run, summed(flows, "onTime"), summed(flows, "due")).map((share) => share && 100 * share),
-    })),
+    lines: byLine("due", (run, flows) => ({ values: percentOnTime(run, flows) })),
     whyEmpty: "No packet had a deadline.",
   },
   report.runs.some((run) => run.flows.some((flow) => !flow.due)) && {
