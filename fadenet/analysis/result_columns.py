@@ -37,7 +37,7 @@ def result_tables(
     return [
         _headers_and_rows([names, *columns])
         for columns in (rate_columns(results, units), delay_columns(results, units, arrow))
-        if columns
+        if columns and rows
     ]
 
 

@@ -131,13 +131,14 @@ def _measured(result: Result, flow: Values, units: Units) -> Result:
     result = replace(
         result, hops=flow.get("mean_hops"), completion=units.time.of(flow.get("completion_slot"))
     )
+    if not flow.get("deadline_s"):  # With one, the share on time says more.
+        result = replace(result, goodput_ci95=rate(flow.get("goodput_ci95_nats_per_slot")))
     if packets := flow.get("packets"):
         return _with_packets(result, packets, flow.get("deadline_s"))
     percentiles = flow.get("delay_slots", {})
     return replace(
         result,
         goodput=rate(flow["goodput_nats_per_slot"]),
-        goodput_ci95=rate(flow.get("goodput_ci95_nats_per_slot")),
         goodput_bits_per_s=flow.get("goodput_bits_per_s"),
         admitted=rate(flow["admitted_nats_per_slot"]),
         dropped=rate(flow["dropped_nats_per_slot"]),

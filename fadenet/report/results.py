@@ -37,7 +37,8 @@ class Results:
         self.goodput = total_of(self.flows, "goodput")
         self.optimum = total_of(self.flows, "optimum")
         self.goodput_bits_per_s = total_of(self.flows, "goodput_bits_per_s")
-        self.delay = mean_by_goodput(self.flows, "delay")
+        unnamed = [flow for flow in self.flows if flow.flow_class is None]
+        self.delay = mean_by_goodput([*self.classes, *unnamed], "delay")
         self.starved_flows = sum(
             flow.goodput == 0 and (flow.packets is None or flow.packets.sent > 0)
             for flow in self.flows

@@ -85,3 +85,10 @@ def test_a_killed_run_has_no_figures_but_its_record_is_plotted(run_copy, tmp_pat
     assert json.loads(capsys.readouterr().out)["runs"][0]["share_of_optimum"] is None
     assert "has no results. The plots show the 640 slots" in text_of(path)
     assert any(plots_in(path)["runs"][0]["flows"][0]["delivered"])
+
+
+def test_a_live_run_in_which_nothing_was_sent_has_a_report(tmp_path):
+    (tmp_path / "entered.jsonl").write_text("")
+    live = {"entered_file": "entered.jsonl"}
+    run = line_run(tmp_path / "run", flows=None, live=live, slots=16, warmup_slots=0)
+    assert "there are no flows" in text_of(report(run, out=tmp_path / "r.html"))

@@ -117,6 +117,10 @@ def test_unlike_and_broken_runs_stand_side_by_side(page, run_copy, tmp_path):
     page.press("#slider", Keys.HOME)
     moments = ["Slots 0 to 32", "Slots 0 to 32", "No slot was run", "Slots 0 to 5"]
     assert page.each(".moment") == moments
+    page.press("#frame-run", "b/")
+    assert page.find("#frame-text").text == "No frame was recorded."
+    page.press("#frame-run", Keys.END)
+    assert page.find("#frame-text").text.startswith("Slots 0 to 4,")
 
 
 def test_prices_far_apart_in_scale_share_a_log_axis(page, tmp_path):

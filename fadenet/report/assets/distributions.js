@@ -25,7 +25,7 @@ function deadlineMarks(deadlines, curves, isLog) {
 
 /** For a class, or for flows without one: the share that came within each delay. */
 function showDelays(grid, { name, axis: shareTitle, deadlines, curves }) {
-  const title = name === null ? [report.charts.delays[1] ? "Delay of other flows" : "Delay"] : ["Delay of ", element("bdi", "", name)];
+  const title = name === null ? [report.charts.delays[0].name ? "Delay of other flows" : "Delay"] : ["Delay of ", element("bdi", "", name)];
   const plot = addPanel(grid, title);
   plot.classList.add("delays");
   if (!curves.length) return showEmpty(plot, "Nothing was delivered in the measured slots.");

@@ -39,7 +39,7 @@ function showGoodputs(grid, rows) {
     return {
       ...of(own, "goodput"), name: label(run.name), showlegend: isComparison,
       marker: { color: isComparison ? runColour(run.number) : own.map((bar) => flowColour(bar.row.colour)) },
-      error_x: { array: own.map((bar) => bar.goodput_ci95), color: themed("ink"), thickness: 1, width: 3 },
+      error_x: { visible: hasIntervals, array: own.map((bar) => bar.goodput_ci95), color: themed("ink"), thickness: 1, width: 3 },
     };
   });
   if (bars.some((bar) => bar.optimum !== null)) {
@@ -50,9 +50,10 @@ function showGoodputs(grid, rows) {
   const labelled = bars.length > MOST_VALUE_LABELS ? [] : bars.filter((bar) => bar.goodput !== null);
   drawBars(plot, rows, traces, {
     barmode: "overlay", showlegend: traces.length > 1,
-    xaxis: axis({ range: [0, 1.14 * largest(bars.map(end)) || 1], title: titled(`goodput (${UNITS.rate})`) }),
+    xaxis: axis({ range: [0, 1.25 * largest(bars.map(end)) || 1], title: titled(`goodput (${UNITS.rate})`) }),
     annotations: labelled.map((bar) => ({
-      x: end(bar), y: bar.y, text: figure(bar.goodput), xanchor: "left", xshift: 4, showarrow: false,
+      x: end(bar), y: bar.y, text: [bar.goodput, bar.optimum].filter((it) => it !== null).map(figure).join(" of "),
+      xanchor: "left", xshift: 4, showarrow: false,
     })),
   });
 }

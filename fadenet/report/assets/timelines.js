@@ -74,6 +74,8 @@ const TIMELINES = [
   },
 ].filter(Boolean);
 
+const hasFlows = (run) => run.slots && run.flows.length;
+
 function totalGoodput(run) {
   return { run, name: run.name, colour: runColour(run.number), values: rateOf(run, run.flows, "delivered") };
 }
@@ -83,7 +85,7 @@ function addTotalGoodput(grid) {
   plot.parentElement.classList.add("wide");
   plot.style.height = `${TIMELINE_HEIGHT}px`;
   const redraw = () => drawSoon(plot, () => {
-    const lines = report.runs.filter((run) => run.slots).map(totalGoodput);
+    const lines = report.runs.filter(hasFlows).map(totalGoodput);
     return drawLines(plot, null, lines, scaleOf(lines, {}), TIMELINE_HEIGHT);
   });
   smoothing.addEventListener("change", redraw);
@@ -93,6 +95,6 @@ function addTotalGoodput(grid) {
 function showTimelines() {
   const grid = document.getElementById("timelines");
   setColumns(grid, 2);
-  if (isComparison && report.runs.some((run) => run.slots)) addTotalGoodput(grid);
+  if (isComparison && report.runs.some(hasFlows)) addTotalGoodput(grid);
   for (const topic of TIMELINES) addTopic(grid, topic, report.runs, TIMELINE_HEIGHT);
 }
