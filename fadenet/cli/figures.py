@@ -1,7 +1,8 @@
 """Redraw figures 2 to 6 of Giovanidis and Stańczak (arXiv 0908.2542).
 
-Each is written as PDF and PNG, with its numbers as CSV. Figure 6 shows a real emulation beside
-the theory, and takes most of the time. No file is overwritten.
+Each is written as PDF and PNG, with its numbers as CSV. Figure 6 shows two emulations beside
+the theory, keeps their run folders in figure6-runs, and takes most of the time. No file
+is overwritten.
 
     fadenet figures --out figures
     fadenet figures --out regions --only 4 5

@@ -1,6 +1,5 @@
 """Figure 6: rates and prices at the source of a four-node network, in theory and emulated."""
 
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +26,8 @@ SOURCE = "1"
 DESTINATIONS = ("3", "4")
 STEP = 0.05
 FRAME_SLOTS = 8
+TWINS = {"Emulation, genie": "genie", "Emulation, paper policy": "paper"}
+"""The emulated twins of the paper's two columns: brute force, and prices over the air."""
 
 
 class _Trace(NamedTuple):
@@ -37,7 +38,7 @@ class _Trace(NamedTuple):
     prices: Floats
 
 
-def scenario(slots: int, seed: int) -> Scenario:
+def scenario(slots: int, seed: int, policy: str = "paper") -> Scenario:
     return load_scenario(
         {
             "seed": seed,
@@ -50,19 +51,23 @@ def scenario(slots: int, seed: int) -> Scenario:
                 "rates_nats": [1.0],
             },
             "channel": {"reference_loss_db": 40, "exponent": 3.5},
-            "policy": {"name": "paper", "step": STEP},
+            "policy": {"name": policy, "step": STEP},
             "nodes": [{"id": node, "position_m": at} for node, at in POSITIONS_M.items()],
             "flows": [{"source": SOURCE, "destination": node} for node in DESTINATIONS],
         }
     )
 
 
-def four_nodes(four: Scenario) -> PaperFigure:
+def four_nodes(four: Scenario, runs: Path) -> PaperFigure:
+    """Each emulation leaves its run folder in `runs`."""
     methods = {
         "Brute force": partial(_iterated, four, "brute-force", "greatest"),
         "Table I from Pmin": partial(_iterated, four, "pricing-game", "least"),
         "Table I from Pmax": partial(_iterated, four, "pricing-game", "greatest"),
-        "Emulation, paper policy": partial(_emulated, four),
+        **{
+            method: partial(_emulated, scenario(four.slots, four.seed, policy), runs / policy)
+            for method, policy in TWINS.items()
+        },
     }
     bar = tqdm(methods.items(), desc="figure 6", unit="column", leave=False, disable=None)
     traces = {method: trace_of() for method, trace_of in bar}
@@ -99,20 +104,19 @@ def _iterated(four: Scenario, scheduler: Scheduler, start: Start) -> _Trace:
     return _Trace(np.arange(len(prices), dtype=float), dual.admitted_nats_per_slot, prices)
 
 
-def _emulated(four: Scenario) -> _Trace:
-    """From the source's own log, frame by frame."""
+def _emulated(four: Scenario, folder: Path) -> _Trace:
+    """From the source's own log, frame by frame. The nodes of `paper` have a process each."""
     starts = np.arange(0, four.slots, FRAME_SLOTS, dtype=float)
     admitted, prices = np.zeros((2, len(starts), len(DESTINATIONS)))
-    with tempfile.TemporaryDirectory() as scratch:
-        result = Run(launch(Network(four), Path(scratch, "run"), "inprocess", False)["folder"])
-        if result.summary["status"] != "complete":
-            raise FadenetError(f"the emulation for figure 6 failed: {result.summary['error']}")
-        for entry in result.events(node=SOURCE, event=("admit", "decision")):
-            frame = entry["slot"] // FRAME_SLOTS
-            if entry["event"] == "admit":
-                admitted[frame, DESTINATIONS.index(entry["destination"])] += entry["nats"]
-            else:
-                prices[frame] = [entry["price"].get(node, 0.0) for node in DESTINATIONS]
+    result = Run(launch(Network(four), folder, None, False)["folder"])
+    if result.summary["status"] != "complete":
+        raise FadenetError(f"the emulation in {folder} failed: {result.summary['error']}")
+    for entry in result.events(node=SOURCE, event=("admit", "decision")):
+        frame = entry["slot"] // FRAME_SLOTS
+        if entry["event"] == "admit":
+            admitted[frame, DESTINATIONS.index(entry["destination"])] += entry["nats"]
+        else:
+            prices[frame] = [entry["price"].get(node, 0.0) for node in DESTINATIONS]
     return _Trace(starts, admitted / np.diff(starts, append=four.slots)[:, None], prices)
 
 
@@ -128,7 +132,8 @@ def _drawn(traces: dict[str, _Trace], best: list[float], slots: int) -> Figure:
         # With log utility the optimal price is one over the optimal rate.
         for axes, levels in ((top, best), (bottom, np.reciprocal(best))):
             axes.hlines(levels, 0, slots, GREY, ":", label="Optimum", linewidth=0.8, zorder=3)
-        top.set_title(method.replace("Pmin", r"$P^{\min}$").replace("Pmax", r"$P^{\max}$"))
+        title = method.replace(", ", ",\n").replace(" from", "\nfrom")
+        top.set_title(title.replace("Pmin", r"$P^{\min}$").replace("Pmax", r"$P^{\max}$"))
         bottom.set(xlabel="Slot", xlim=(0, slots))
     grid[0, 0].set(ylabel="Admitted rate (nats/slot)", ylim=(0, 1.03))
     grid[1, 0].set(ylabel=r"Price $\lambda$ at node 1", ylim=(0, None))

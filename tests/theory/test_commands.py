@@ -9,6 +9,8 @@ import sys
 import pytest
 from support import cli
 
+import fadenet
+
 
 def test_optimum_prints_rates_routes_time_shares_and_its_verdict():
     done = cli("optimum", "--time-limit", 100)
@@ -86,9 +88,15 @@ def test_the_numbers_are_those_of_the_set_ups(figures):
 
 def test_figure_6_has_the_emulation_beside_the_theory(figures):
     last = {row["method"]: row for row in rows_of(figures, 6)}
-    assert len(last) == 4
+    assert len(last) == 5
     for row in last.values():
         assert float(row["admitted_nats_per_slot"]) == pytest.approx(1 / float(row["price"]), 0.15)
+
+
+def test_figure_6_leaves_runs_whose_logs_can_be_read(figures):
+    runs = [fadenet.open_run(figures / "figure6-runs" / name) for name in ("genie", "paper")]
+    assert [run.summary["transport"] for run in runs] == ["inprocess", "process"]
+    assert all(list(run.events("1", "decision")) for run in runs)
 
 
 def test_figures_overwrite_nothing(tmp_path):

@@ -14,19 +14,23 @@ class Supply:
 
     def candidates(self) -> list[Candidate]:
         """The worthiest first. A link takes only the slots that its data fills, so its worth is
-        that of one slot: goodput × the mean differential of what a frame would carry."""
+        that of one slot: weight × goodput."""
         node, found = self._node, []
-        for name, link in self._links.items():
+        for name in self._links:
             rate_nats, goodput_nats = own_best_rate(node, snr_to(node, name))
-            burst_nats = rate_nats * node.frame_slots * node.data_share
-            carried_nats = value = 0.0
-            for destination, differential in link.differentials.items():
-                nats = min(self._left_nats.get(destination, 0.0), burst_nats - carried_nats)
-                value += differential * nats
-                carried_nats += nats
-            if value * goodput_nats > 0.0:
-                found.append(Candidate(goodput_nats * value / carried_nats, name, rate_nats))
+            if (worth := goodput_nats * self.weight(name, rate_nats)) > 0.0:
+                found.append(Candidate(worth, name, rate_nats))
         return sorted(found, reverse=True)
+
+    def weight(self, receiver: str, rate_nats: float) -> float:
+        """The mean differential of what a frame at this rate would carry."""
+        burst_nats = rate_nats * self._node.frame_slots * self._node.data_share
+        carried_nats = value = 0.0
+        for destination, differential in self._links[receiver].differentials.items():
+            nats = min(self._left_nats.get(destination, 0.0), burst_nats - carried_nats)
+            value += differential * nats
+            carried_nats += nats
+        return value / carried_nats if value else 0.0
 
     def load(self, receiver: str) -> float:
         """The slots that the data for this link would fill at a rate of 1."""
