@@ -68,7 +68,7 @@ def emulate(scenario: object, settings: dict) -> dict:
         summary = fadenet.run(scenario, settings, out=folder, transport="inprocess").summary
     if summary["status"] != "complete":
         raise RuntimeError(summary["error"])
-    return {key: summary[key] for key in ("flows", "signalling", "air")}
+    return {key: summary.get(key) for key in ("flows", "classes", "signalling", "air")}
 
 
 def goodputs(summary: dict) -> list[float]:
@@ -95,10 +95,15 @@ class Outcome(NamedTuple):
         return min(map(fmean, self.shares.values()))
 
     @property
-    def error(self) -> float:
-        """Half the 95% interval of the mean: over cases, or over seeds if there is one case."""
+    def samples(self) -> list[float]:
+        """What an interval is taken over: the cases, or the seeds if there is one case."""
         by_case = list(self.shares.values())
-        return half_interval(by_case[0] if len(by_case) == 1 else list(map(fmean, by_case)))
+        return by_case[0] if len(by_case) == 1 else list(map(fmean, by_case))
+
+    @property
+    def error(self) -> float:
+        """Half the 95% interval of the mean."""
+        return half_interval(self.samples)
 
     @property
     def delay_slots(self) -> float:

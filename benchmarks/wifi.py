@@ -43,8 +43,13 @@ def score(result: dict, name: str) -> float:
     return geometric_mean(mbits) if all(mbits) else 0.0
 
 
-def row_of(file: Path, name: str, tried: dict[WifiSettings, dict], seeds: range) -> dict:
-    best = max(tried, key=lambda settings: score(tried[settings], name))
+def best_settings(file: Path, name: str) -> WifiSettings:
+    bar = tqdm(CANDIDATES, file.stem, leave=False, disable=None)
+    return max(bar, key=lambda settings: score(result_of(file, settings, CHOOSING_SEED), name))
+
+
+def row_of(file: Path, name: str, seeds: range) -> dict:
+    best = best_settings(file, name)
     results = [result_of(file, best, seed) for seed in seeds]
     scores = [score(result, name) for result in results]
     delays_s = [result["classes"][name]["delay_s"] for result in results]
@@ -72,9 +77,8 @@ def main() -> None:
     arguments = parser.parse_args()
     seeds, rows = range(FIRST_SEED, FIRST_SEED + arguments.seeds), []
     for file in arguments.scenarios:
-        bar = tqdm(CANDIDATES, file.stem, leave=False, disable=None)
-        tried = {settings: result_of(file, settings, CHOOSING_SEED) for settings in bar}
-        rows += [row_of(file, name, tried, seeds) for name in tried[CANDIDATES[0]]["classes"]]
+        classes = result_of(file, CANDIDATES[0], CHOOSING_SEED)["classes"]
+        rows += [row_of(file, name, seeds) for name in classes]
     print(tabulate(rows, "keys", "github", disable_numparse=True))
 
 

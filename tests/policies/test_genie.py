@@ -81,7 +81,7 @@ def test_it_runs_validly_through_faults_and_spares_nodes_that_are_down(tmp_path,
 
 
 def test_it_runs_many_moving_nodes_under_other_fading_and_repeats(tmp_path):
-    settings = {"slots": 128, "channel.fading": "rician", "topology.count": 20}
+    settings = {"slots": 256, "channel.fading": "rician", "topology.count": 20}
     walkers = ROOT / "examples/walkers.toml"
     runs = [fadenet.run(walkers, settings, policy="genie", out=tmp_path / it) for it in "ab"]
     assert sum(row["packets_arrived"] for row in runs[0].table("transmissions")) > 64

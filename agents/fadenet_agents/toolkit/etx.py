@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fadenet_agents.parts import Routing
+from fadenet_agents.policy import Positive
 from fadenet_agents.toolkit.distances import air_time
 from fadenet_agents.view import NodeView
 
@@ -49,6 +50,9 @@ class _Route:
 
 class Etx(Routing):
     """Routing and admission alone. Queues have the paper's prices, along a single path."""
+
+    step: Positive | None = 0.1
+    """With no paths to balance, a larger step costs little, and the queues settle sooner."""
 
     def start_routing(self, node: NodeView) -> None:
         # After a crash, neighbours may still hold what this node said in the epoch.
