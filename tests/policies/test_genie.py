@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ MARK = "exception to local knowledge"
     ("duplex", "optima"), [("full", "optimum.json"), ("half", "optimum-half.json")]
 )
 def test_it_comes_near_the_optimum(tmp_path, duplex, optima):
-    settings = {"radio.duplex": duplex, "log.detail": "off"}
+    settings = {"radio.duplex": duplex, "log.detail": "off", "slots": 6_000}
     run = fadenet.run(SCENARIOS / "cross-adaptive.toml", settings, policy="genie", out=tmp_path)
     goodputs = [flow["goodput_nats_per_slot"] for flow in run.summary["flows"]]
     optimal = json.loads((SCENARIOS / optima).read_text())["cross-adaptive.toml"]
@@ -110,12 +111,14 @@ def test_a_sweep_bears_the_mark(tmp_path):
         trial.name: play(tmp_path / name, CHAIN, policy__name=name).summary
         for trial, name in zip(trials, names, strict=True)
     }
-    means = mean_rows(trials, summaries)
-    for rows in (means, [result_row(trial, summaries[trial.name]) for trial in trials]):
+    results = [result_row(trial, summaries[trial.name]) for trial in trials]
+    means = mean_rows({"policy.name": names}, results)
+    for rows in (means, results):
         table = csv.DictReader(io.StringIO(as_csv(rows).decode()))
         assert [row["local_knowledge"] for row in table] == ["true", "false"]
     assert tick_labels(names) == ["aloha", "genie*"]
-    assert [MARK in plot._footnote(rows, 1) for rows in (means, means[:1])] == [True, False]
+    notes = [plot._footnote(rows, 1, SimpleNamespace(baseline=None)) for rows in (means, means[:1])]
+    assert [MARK in note for note in notes] == [True, False]
 
 
 @pytest.mark.parametrize(

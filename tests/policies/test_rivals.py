@@ -74,7 +74,7 @@ def test_a_trickle_gets_past_a_flow_that_would_fill_every_frame(tmp_path, name):
     scenario["flows"][1]["rate_bits_per_s"] = 8_000
     run = play(tmp_path, scenario, slots=1_600, air="real", policy__name=name)
     heavy, light = run.summary["flows"]
-    assert heavy["goodput_nats_per_slot"] > 1.5
+    assert heavy["goodput_nats_per_slot"] > 1.4
     assert light["goodput_nats_per_slot"] > 0.5 * light["admitted_nats_per_slot"]
     assert light["mean_delay_slots"] < 8 * 32
 

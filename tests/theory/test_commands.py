@@ -95,7 +95,7 @@ def test_figure_6_has_the_emulation_beside_the_theory(figures):
 
 def test_figure_6_leaves_runs_whose_logs_can_be_read(figures):
     runs = [fadenet.open_run(figures / "figure6-runs" / name) for name in ("genie", "paper")]
-    assert [run.summary["transport"] for run in runs] == ["inprocess", "process"]
+    assert [len({it["pid"] for it in run.events(event="start")}) for run in runs] == [1, 4]
     assert all(list(run.events("1", "decision")) for run in runs)
 
 

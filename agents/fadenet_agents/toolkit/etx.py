@@ -51,8 +51,8 @@ class _Route:
 class Etx(Routing):
     """Routing and admission alone. Queues have the paper's prices, along a single path."""
 
-    step: Positive | None = 0.1
-    """With no paths to balance, a larger step costs little, and the queues settle sooner."""
+    step: Positive | None = 0.05
+    """More settles sooner, but a lone flow's queue then no longer fills a frame."""
 
     def start_routing(self, node: NodeView) -> None:
         # After a crash, neighbours may still hold what this node said in the epoch.
