@@ -174,6 +174,8 @@ def shown(value: Any) -> str:
     if isinstance(value, str):
         return value if _PLAIN_WORD.fullmatch(value) else repr(value)
     if isinstance(value, list):
+        if value[3:] and {*map(type, value)} == {int} and 0 <= value[0] < min(value[1:]):
+            return f"[{slots_text(value)}]"
         return f"[{','.join(map(shown, value))}]"
     if isinstance(value, dict):
         return f"{{{', '.join(f'{shown(key)}: {shown(item)}' for key, item in value.items())}}}"

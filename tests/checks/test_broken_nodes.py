@@ -71,6 +71,16 @@ def test_other_laws_are_verified_and_told_from_rayleighs(tmp_path, monkeypatch, 
     offence(play(tmp_path / "false", CHAIN, jam, **settings), "outage_rates")
 
 
+def test_broadcasts_alone_are_held_against_the_law_of_the_fades(tmp_path, monkeypatch):
+    flows = [{"source": "b", "broadcast": "neighbours", "packet_bytes": 500}]
+    settings = {"flows": flows, "slots": 1_000, "frame_slots": 200}
+    run = play(tmp_path / "true", CHAIN, **settings)
+    assert run.verdict.status == "valid", run.verdict
+    true_fades = fading.power_fades
+    monkeypatch.setattr(fading, "power_fades", lambda *arguments: 0.4 * true_fades(*arguments))
+    assert offence(play(tmp_path / "false", CHAIN, **settings), "outage_rates")[0] == "b"
+
+
 @pytest.mark.parametrize("detail", ["frames", "off"])
 @pytest.mark.parametrize("node", ["a", "b"])
 def test_a_queue_beyond_its_limit_is_found_with_or_without_a_log(

@@ -1,0 +1,53 @@
+"""A student can work a power out again from what `fadenet explain` prints."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from faults.small_runs import line, play
+
+from fadenet.cli import main
+
+# Two short links so far apart that both do best to speak softly at once.
+PAIRS = {
+    "slots": 960,
+    "nodes": line(0, 10, 45, 55),
+    "flows": [{"source": "a", "destination": "b"}, {"source": "d", "destination": "c"}],
+}
+
+
+def softened(folder, capsys, policy, **settings):
+    """The printed accounts of the last frames in which a price turned a power down."""
+    run = play(folder, PAIRS, policy__name=policy, **settings)
+    frames = dict.fromkeys(
+        (row["sender"], row["slot"])
+        for row in run.table("transmissions")
+        if 2e-5 < row["power_w"] < 0.09
+    )
+    assert len(frames) >= 2
+    for node, slot in list(frames)[-2:]:
+        main(["explain", str(run.folder), "--node", node, "--slot", str(slot)])
+        yield capsys.readouterr().out
+
+
+def numbers(text):
+    found = re.findall(r"(\w+)=\[?(-?\d[\d.e+,-]*)", text)
+    return {
+        name: np.array(values.split(","), float).squeeze()
+        for name, values in found
+        if name != "slots"
+    }
+
+
+def chosen_dbm(text):
+    return {float(dbm) for dbm in re.findall(r"to \w: (\S+) dBm", text)}
+
+
+def test_the_papers_power_follows_from_the_printed_values(tmp_path, capsys):
+    for text in softened(tmp_path, capsys, "paper", policy__start_power="max"):
+        it = numbers(text.partition("\nReasons")[2])
+        needed_w = it["sinr_needed"] * it["interference_w"] / it["gain"]
+        benefit_w = np.mean(needed_w * np.exp(-needed_w / it["pilot_power_w"]))
+        power_w = math.sqrt(it["weight"] * it["rate_nats"] * benefit_w / it["price_per_w"])
+        assert [*chosen_dbm(text)] == pytest.approx([10 * math.log10(power_w) + 30], abs=0.02)
