@@ -1,6 +1,7 @@
 """The account of one decision, in a screenful."""
 
 import math
+import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -187,14 +188,16 @@ def _print_lines(title: str, lines: Sequence[Sequence[str]]) -> None:
 
 
 def _print_item(title: str, words: Sequence[str]) -> None:
-    """Lines break only between the words, so that no value is cut."""
+    """Lines break between words, and in a long list after a comma, so that no value is cut."""
     columns, head = shutil.get_terminal_size((100, 0)).columns, f"{title:<11}"
     line = head
     for word in map(printable, words):
-        if len(line) + len(word) >= columns and len(line) > len(head):
-            print(line)
-            line = " " * len(head)
-        line += f" {word}"
+        parts = [word] if len(head) + len(word) < columns else re.split("(?<=,)", word)
+        for part in (f" {parts[0]}", *parts[1:]):
+            if len(line) + len(part) > columns and len(line) > len(head):
+                print(line)
+                line, part = " " * len(head), f" {part.lstrip()}"
+            line += part
     if words:
         print(line)
 

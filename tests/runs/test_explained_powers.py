@@ -32,7 +32,7 @@ def softened(folder, capsys, policy, **settings):
 
 
 def numbers(text):
-    found = re.findall(r"(\w+)=\[?(-?\d[\d.e+,-]*)", text)
+    found = re.findall(r"(\w+)=\[?(-?\d[\d.e+,-]*)", re.sub(r",\s+", ",", text))
     return {
         name: np.array(values.split(","), float).squeeze()
         for name, values in found
