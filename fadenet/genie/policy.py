@@ -44,11 +44,13 @@ class Genie(Scheduling, Tolls):
     def before_report(self, node: NodeView) -> None:
         """The planner hands the report to the neighbours, whatever becomes of the node's own."""
         node.announce(extra := collect_extra(node))
+        told = getattr(node, "reported", None)
+        names = node.prices if told is None else sorted(told)
         report = Backlog(
             sender=node.id,
             slot=node.slot,
             backlog_nats=dict(node.backlog_nats),
-            price=dict(node.prices),
+            price={name: node.prices[name] for name in names},
             extra=extra,
         )
         self._planner.post(node, report, super().weigh_links)
