@@ -143,11 +143,13 @@ class Negotiator:
         if not (own := [choice for choice in choices if choice.receiver is None]):
             return self._own_broadcast()
         self._policy_broadcasts = True
-        return self._data.broadcast(own)
+        waiting = self._data.broadcasts
+        return [burst for choice in own for burst in waiting.send(choice)] if waiting else []
 
     def _own_broadcast(self) -> list[Broadcast]:
         """What the node sends by itself, for a policy that knows nothing of broadcast."""
-        return [] if self._policy_broadcasts else self._data.broadcast(None)
+        waiting = self._data.broadcasts
+        return waiting.send_unasked() if waiting and not self._policy_broadcasts else []
 
     def _log_decision(
         self, choice: Transmission | None, rounds: int, slots: Sequence[int] | None = None

@@ -1,5 +1,6 @@
 """Flows that have stopped delivering: where their data waits, since when, and why."""
 
+import math
 from bisect import bisect_left
 from functools import cached_property
 
@@ -62,8 +63,10 @@ class Stalls:
             (since, node), fate = waits[0], "waits"
         else:
             return None
-        if since > long_ago:
-            cause, advice = "", "Its route takes too long: raise deadline_s, or lower frame_slots"
+        packets = plan.packet_flow(place)
+        is_hopeless = packets and (plan.deadline_slots(packets) or math.inf) < plan.frame_slots
+        if since > long_ago or is_hopeless:
+            cause, advice = "", "The way takes too long: raise deadline_s, or lower frame_slots"
         else:
             cause, advice = self._cause(place, node, since)
             cause = f", which has passed none on since {self._words.moment(since)}{cause}"

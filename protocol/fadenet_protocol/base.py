@@ -1,7 +1,7 @@
 """The checked base class and the field types that messages and settings share."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Annotated, Any, TypeVar, get_type_hints
 
@@ -50,7 +50,7 @@ def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
     return model
 
 
-def maker_of(kind: type[_Fields]) -> Callable[[tuple[Any, ...]], _Fields]:
+def maker_of(kind: type[_Fields]) -> Callable[[Iterable[Any]], _Fields]:
     """Makes a named tuple from a plain one, in a third of the time that its class takes."""
     return partial(tuple.__new__, kind)
 

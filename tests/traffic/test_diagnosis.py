@@ -76,6 +76,11 @@ def test_packets_are_told_in_seconds_and_by_class(tmp_path):
     assert re.search(r"\(voice\) .* passes deadlines at node a.* since 0.203 s \(slot 203\)", text)
 
 
+def test_a_deadline_shorter_than_a_frame_is_not_put_down_to_the_policy(tmp_path):
+    flow = {"packet_bytes": 60, "interval_s": 0.01, "deadline_s": 0.0005}
+    assert "lower frame_slots" in warning(play(tmp_path, packet_link(flow), slots=160))
+
+
 def test_a_limit_below_one_frames_arrivals_is_warned_of(tmp_path):
     text = warning(play(tmp_path, clean_link(STEADY), slots=80, queues__limit_nats=1.5))
     assert "brings to its source 2 nats, and a queue holds 1.5 nats" in text

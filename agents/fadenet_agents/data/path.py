@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from fadenet_agents.data.arq import Arq
 from fadenet_agents.data.broadcasts import Broadcasts
 from fadenet_agents.data.host import Host
+from fadenet_agents.data.packet_ends import PacketEnds
 from fadenet_agents.data.queue_view import QueueView, QueueViews
 from fadenet_agents.data.queues import Queues
-from fadenet_agents.data.reassembly import Reassembly, Timed
 from fadenet_agents.data.sink import Sink
 from fadenet_agents.data.sources import Sources, own_sources
 from fadenet_agents.log import NodeLog
@@ -20,13 +19,11 @@ from fadenet_agents.view import NodeView, Transmission
 from fadenet_protocol.base import UNITS_PER_NAT, unchecked
 from fadenet_protocol.messages import (
     Ack,
-    Broadcast,
     Data,
     Message,
     Nak,
     OwnFlow,
     PacketRules,
-    PacketTally,
     Traffic,
     Welcome,
 )
@@ -36,7 +33,6 @@ from fadenet_protocol.packets import (
     Item,
     Piece,
     items_in,
-    make_piece,
     split_items,
 )
 from fadenet_protocol.phases import ByType
@@ -82,16 +78,14 @@ class DataPath:
         to_all = Queues(traffic.queue_limit_nats, scale)
         self.broadcasts: Broadcasts | None = None
         """Like the next, None in a run without packets."""
-        self._reassembly: Reassembly | None = None
-        self._host = Host(view.id, rules, queues, to_all)
+        self._ends: PacketEnds | None = None
         if rules:
             rng = generator(seed, _BROADCAST_STREAM)
             self.broadcasts = Broadcasts(view, to_all, broadcast, drops, rng, log)
-            self._reassembly = Reassembly(log, drops)
-        view.queues, view.broadcast_queue = (
-            QueueViews(view, queues),
-            QueueView(view, to_all, EVERYONE),
-        )
+            host = Host(view.id, rules, queues, to_all)
+            self._ends = PacketEnds(view, scale, self.broadcasts, host, drops, log)
+        view.queues = QueueViews(view, queues)
+        view.broadcast_queue = QueueView(view, to_all, EVERYONE)
         view.header_nats = scale.units(0) / UNITS_PER_NAT
         self._slots = 0
         self._admitted: list[Segment] = []
@@ -104,24 +98,23 @@ class DataPath:
         self._slots, self._admitted, self._born = slots, [], []
         self._arq.settle([*prompt.ack, *prompt.nak])
         view.acks, view.naks = self._arq.take_counts()
-        if self._reassembly is not None:
-            self._begin_packets(prompt)
+        if self._ends:  # What has expired makes room, and what is new may have expired too.
+            self._arq.give_up("deadline", queues.take_expired(view.slot))
+            self._admit([], self._ends.begin_frame(slots, prompt))
+            self._arq.give_up("deadline", queues.take_expired(view.slot))
         if self._sources and not prompt.absent:
-            segments, born = split_items(
+            segments, self._born = split_items(
                 self._sources.admit(
                     view.slot, slots, lambda flow: rate_of(flow, queues.nats_for(flow.destination))
                 )
             )
-            self._born += born
-            self._admit(segments, born)
+            self._admit(segments, self._born)
         view.inflow_nats, self._inflow_nats = self._inflow_nats, {}
         view.backlog_nats = queues.backlog_nats()
 
     def opening_tally(self) -> list[Message]:
         """What was admitted and dropped as the frame began, if anything was."""
-        tallies: list[Message] = []
-        if self._reassembly is not None:
-            tallies = self._packet_tally(born=self._born, unsent=self._host.unsent())
+        tallies = self._ends.opening_tally(self._born) if self._ends else []
         if self._admitted or self._drops:
             tallies.append(self._drops.tally(admitted=self._admitted))
         return tallies
@@ -170,14 +163,6 @@ class DataPath:
                 **({"slots": burst.slots} if burst.slots else {}),
             )
 
-    def broadcast(self, choices: Sequence[Transmission] | None) -> list[Broadcast]:
-        """Without choices, by the node's own rule."""
-        if not self.broadcasts:
-            return []
-        if choices is None:
-            return self.broadcasts.send_unasked()
-        return [burst for choice in choices for burst in self.broadcasts.send(choice)]
-
     def receive(
         self, prompt: ByType, prices_sent_w: Mapping[str, Sequence[float]]
     ) -> tuple[list[Ack | Nak], list[Message]]:
@@ -189,41 +174,26 @@ class DataPath:
             arrived += (segments := coalesce(segments))
             self._note_inflow(data.sender, segments, pieces)
             answers += self._answer(data, [*segments, *pieces], prices_sent_w.get(data.sender))
-        passing_pieces, ending = (
-            self._sort_pieces(prompt) if self._reassembly is not None else ([], [])
-        )
+        passing_pieces, ending = self._ends.sort_pieces(prompt) if self._ends else ([], [])
         passing = [segment for segment in arrived if segment.destination != own_id]
         self._enqueue(passing, passing_pieces)
         self._arq.note_arrivals([*passing, *passing_pieces])
         delivered = self._deliver([it for it in arrived if it.destination == own_id])
-        tallies: list[Message] = []
-        if self._reassembly is not None:
-            tallies = self._deliver_packets(self._reassembly, ending, delivered)
+        completed, tallies = self._ends.deliver(ending) if self._ends else ([], [])
+        delivered += completed
         if delivered or self._drops:
             tallies.append(self._drops.tally(delivered=delivered))
         return answers, tallies
 
     def audit(self, answers: Sequence[Ack | Nak]) -> list[Message]:
         self._arq.settle(answers)
-        held = self._queues.held() + self._scale.segments([*(self._reassembly or ())])
+        unfinished, tallies = self._ends.audit() if self._ends else ([], [])
+        held = self._queues.held() + unfinished
         self._log.frames("audit", held=held)
-        unsent = self.broadcasts.held() if self.broadcasts else []
-        return [*self._packet_tally(held=unsent), self._drops.tally(held=held)]
+        return [*tallies, self._drops.tally(held=held)]
 
     def backlog_nats(self) -> dict[str, float]:
         return self._queues.backlog_nats()
-
-    def _begin_packets(self, prompt: ByType) -> None:
-        assert self._reassembly is not None and self.broadcasts is not None
-        slot, given = self._view.slot, [it for births in prompt.births for it in births.packets]
-        self._host.note(given)
-        self._reassembly.tidy(slot)
-        self._arq.give_up("deadline", self._queues.take_expired(slot))
-        self._admit([], [packet for packet in given if not packet.header.broadcast])
-        self._arq.give_up("deadline", self._queues.take_expired(slot))
-        self.broadcasts.add([packet for packet in given if packet.header.broadcast])
-        self._born = self.broadcasts.begin_frame(self._slots, not prompt.absent)
-        self.broadcasts.add(self._born)
 
     def _admit(self, segments: list[Segment], packets: list[Piece]) -> None:
         admitted = segments + self._scale.segments(packets) if packets else segments
@@ -280,68 +250,9 @@ class DataPath:
         kinds = (Ack, good), (Nak, bad)
         return [kind(**link, positions=positions) for kind, positions in kinds if positions]
 
-    def _sort_pieces(self, prompt: ByType) -> tuple[list[Piece], list[Timed]]:
-        """Each with one more hop: those to pass on, and by their time those for this node."""
-        own_id, after_first = self._view.id, self._view.slot + 1
-        passing: list[Piece] = []
-        ending: list[Timed] = []
-        bursts: list[Data | Broadcast] = [*prompt.data, *prompt.broadcast]
-        for burst in bursts:
-            for position, load in zip(burst.positions, burst.packets, strict=True):
-                for item in load or ():
-                    if type(item) is not Piece:
-                        continue
-                    header, offset, length, hops, payload = item
-                    piece = make_piece((header, offset, length, hops + 1, payload))
-                    if not header.broadcast and header.destination != own_id:
-                        passing.append(piece)
-                    elif header.source != own_id:
-                        ending.append((after_first + position, piece))
-        ending.sort(key=itemgetter(0))
-        return passing, ending
-
     def _deliver(self, segments: list[Segment]) -> list[Segment]:
         fresh, refused = self._sink.accept(segments)
         if fresh:
             self._log.frames("deliver", nats=nats_in(fresh), data=for_log(fresh))
         self._drops.add("duplicate", refused)
         return fresh
-
-    def _deliver_packets(
-        self, reassembly: Reassembly, arrivals: list[Timed], delivered: list[Segment]
-    ) -> list[Message]:
-        """Adds the segments of the packets that are now whole to those delivered."""
-        completed, refused = reassembly.accept(arrivals)
-        packets = [packet for _, packet in completed]
-        named = [(*packet.header.id, slot, packet.hops) for slot, packet in completed]
-        if packets:
-            delivered += (data := self._scale.segments(packets))
-            self._log.frames("deliver", nats=nats_in(data), data=data, packets=named)
-        self._drops.add("duplicate", refused)
-        if self.broadcasts is not None:
-            self.broadcasts.add([it for it in packets if it.header.broadcast == "network"])
-        payloads = [packet.payload for packet in packets]
-        return self._packet_tally(delivered=named, payloads=payloads if any(payloads) else ())
-
-    def _packet_tally(
-        self,
-        born: Sequence[Piece] = (),
-        delivered: Sequence[Any] = (),
-        held: Sequence[Any] = (),
-        payloads: Sequence[bytes | None] = (),
-        unsent: Sequence[tuple[int, int]] = (),
-    ) -> list[Message]:
-        """None if there is nothing to say."""
-        if not ((dropped := self._drops.take_packets()) or born or delivered or held or unsent):
-            return []
-        tally = unchecked(
-            PacketTally,
-            type="packet_tally",
-            born=tuple([packet.header for packet in born]),
-            delivered=tuple(delivered),
-            dropped=dropped,
-            held=tuple(held),
-            payloads=tuple(payloads),
-            unsent=tuple(unsent),
-        )
-        return [tally]

@@ -8,7 +8,7 @@ from fadenet.analysis.checks.units import Range, UnitLine, add_all, discard_all
 from fadenet.runs.data_ids import Unit
 from fadenet.runs.lines import Entry
 from fadenet_protocol.messages import DROPS_AFTER_SENDING
-from fadenet_protocol.segments import RangeSet
+from fadenet_protocol.segments import RangeSet, Segment
 
 _ENDS = ("delivered", "queued", "dropped", "lost")
 
@@ -108,7 +108,7 @@ class Conservation(Rule):
 
     def _receive(self, entry: Entry, held: Holdings, data: list[Range]) -> None:
         for segment, (start, end) in zip(entry["data"], data, strict=True):
-            if segment[2] == entry["node"]:
+            if Segment(*segment).destination == entry["node"]:
                 (held.pieces if self._is_packet(segment) else held.to_hand_up).add(start, end)
             else:
                 add_all(held.doubled, held.queued.present(start, end))
@@ -130,7 +130,7 @@ class Conservation(Rule):
             self._release(entry, held, data)
             return
         for segment, part in zip(entry["data"], data, strict=True):
-            if segment[2] == entry["node"] or entry["reason"] == "duplicate":
+            if Segment(*segment).destination == entry["node"] or entry["reason"] == "duplicate":
                 held.to_hand_up.discard(*part)
                 held.pieces.discard(*part)
                 continue

@@ -13,7 +13,7 @@ from fadenet.runs.measures import flow_measures, whole_run_measures
 from fadenet_broker.data.totals import FlowTotals
 from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.messages import DROPS_AFTER_SENDING
-from fadenet_protocol.segments import RangeSet
+from fadenet_protocol.segments import RangeSet, Segment, make_segment
 
 _ROUNDING = 1e-9
 _TIMED_KEYS = ("mean_delay_slots", "delay_slots", "jitter_slots", "completion_slot")
@@ -73,7 +73,7 @@ class Goodput(Rule):
         for totals, segment, start, end in self._parts(moment.events("deliver")):
             units = size(self._delivered.missing(start, end))
             self._delivered.add(start, end)
-            totals.deliver(units, segment[0], frame_end)
+            totals.deliver(units, segment.born_slot, frame_end)
         self._count_drops(late_drops)
         for totals, _, start, end in self._parts(moment.events("admit")):
             totals.admitted_units += end - start
@@ -123,12 +123,14 @@ class Goodput(Rule):
 
     def _count_arrivals(self, moment: Moment) -> None:
         for sent in moment.transmissions:
-            ending = [segment for segment in sent["data"] if segment[2] == sent["receiver"]]
+            ending = [
+                it for it in map(make_segment, sent["data"]) if it.destination == sent["receiver"]
+            ]
             # A user's own program may deliver what arrived in the warm-up only after it.
             counts = moment.slot in self._measured or sent["receiver"] in self._programs
             for segment, (start, end) in zip(ending, self._line.ranges(ending), strict=True):
                 if counts or self.evidence.is_packet_stream(segment):
-                    flow = self._flow_of(segment[1], segment[3])
+                    flow = self._flow_of(segment.source, segment.stream)
                     self._arrived_units[flow] += size(self._arrived.missing(start, end))
                 self._arrived.add(start, end)
 
@@ -138,12 +140,13 @@ class Goodput(Rule):
                 if units := size(self._delivered.missing(start, end)):
                     totals.dropped_units_by_reason[entry["reason"]] += units
 
-    def _parts(self, entries: list[Entry]) -> Iterator[tuple[FlowTotals, list[Any], int, int]]:
+    def _parts(self, entries: list[Entry]) -> Iterator[tuple[FlowTotals, Segment, int, int]]:
         """Each segment with the totals that it counts in. Those under None are never read."""
         for entry in entries:
             counts = entry["slot"] in self._measured
-            for segment, part in zip(entry["data"], self._line.ranges(entry["data"]), strict=True):
-                flow = self._flow_of(segment[1], segment[3])
+            data = list(map(make_segment, entry["data"]))
+            for segment, part in zip(data, self._line.ranges(data), strict=True):
+                flow = self._flow_of(segment.source, segment.stream)
                 yield self._totals[flow, counts], segment, *part
 
 

@@ -103,7 +103,8 @@ class Evidence:
 
     def is_packet_stream(self, segment: Sequence[Any]) -> bool:
         packets = self.plan.packets
-        return packets is not None and self.flow_of(segment[1], segment[3]) in packets.flows
+        _, source, _, stream, _, _ = segment
+        return packets is not None and self.flow_of(source, stream) in packets.flows
 
     def has_failed(self, node: str, moment: Moment) -> bool:
         return bool(self._failures.get(node, math.inf) <= moment.slot)

@@ -10,7 +10,7 @@ from fadenet.runs.lines import Entry
 from fadenet_broker.plan import RunPlan
 from fadenet_protocol.base import UNITS_PER_NAT
 from fadenet_protocol.range_counts import RangeCounts
-from fadenet_protocol.segments import RangeSet, to_units
+from fadenet_protocol.segments import RangeSet, make_segment, to_units
 
 _AFTER_THE_REPORT = ("decision", "send", "receive")
 
@@ -62,24 +62,28 @@ class QueueLimits(Rule):
             if (event := entry["event"]) in ("stop", "audit"):
                 queues.clear()
             if event in ("admit", "receive", "audit", "ack", "drop"):
-                data = [it for it in entry["held" if event == "audit" else "data"] if it[2] != node]
+                listed = map(make_segment, entry["held" if event == "audit" else "data"])
+                data = [segment for segment in listed if segment.destination != node]
                 change = RangeSet.discard if event in ("ack", "drop") else RangeSet.add
                 for segment, part in zip(data, self._line.ranges(data), strict=True):
-                    change(queues[segment[2]], *part)
+                    change(queues[segment.destination], *part)
 
     def _bound_by_the_record(self, moment: Moment) -> None:
         next_frame = len(self._frames)
         for end in ("sender", "receiver"):
             for sent in moment.transmissions:
-                node, data = sent[end], sent["data"]
+                node = sent[end]
                 if self.evidence.plan.log_detail != "off" and node not in self.evidence.log_gaps:
                     continue
+                data = list(map(make_segment, sent["data"]))
                 for segment, part in zip(data, self._line.ranges(data), strict=True):
                     for low, high, since in (
                         self._since[node].runs(*part) if end == "sender" else ()
                     ):
-                        first = since or min(bisect_right(self._frames, segment[0]), next_frame - 1)
-                        self._count(node, segment[2], high - low, range(first, next_frame))
+                        first = since or min(
+                            bisect_right(self._frames, segment.born_slot), next_frame - 1
+                        )
+                        self._count(node, segment.destination, high - low, range(first, next_frame))
                     self._since[node].assign(*part, next_frame)
 
     def _count(self, node: str, destination: str, units: int, frames: range) -> None:
