@@ -1,5 +1,6 @@
 """Mean power gains as a function of trace time, and who is whose neighbour."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,10 @@ class Terrain(Protocol):
 
     @property
     def ids(self) -> tuple[str, ...]: ...
+
+    @property
+    def duration_s(self) -> float:
+        """The trace time of the last change."""
 
     def positions_m(self, at_s: float) -> Floats:
         """Shape (N, 3); NaN for a node whose position is not known."""
@@ -38,11 +43,15 @@ class MeanGains:
         if channel.shadowing_db:
             keys = draws.pair_keys(draws.node_keys(seed, "shadowing", terrain.ids))
             self._shadowing = 10.0 ** (channel.shadowing_db * draws.normal(keys) / 10.0)
+        self._last_at_s = -math.inf
         self._source: Floats | None = None
         self._gains: Floats = np.empty((0, 0))
 
     def at(self, at_s: float) -> Floats:
         """Shape (N, N), [sender, receiver]. The same read-only array until something changes."""
+        if min(at_s, self._last_at_s) > self._terrain.duration_s:
+            return self._gains
+        self._last_at_s = at_s
         measured = self._terrain.link_gains(at_s)
         source = self._terrain.positions_m(at_s) if measured is None else measured
         if self._source is None or not np.array_equal(source, self._source, equal_nan=True):
