@@ -53,7 +53,7 @@ def live(folder: Path, scenario: dict, arguments: argparse.Namespace, *programs:
     summary = json.loads(done.stdout)
     lateness = summary["live"]
     print(
-        f"  late frames {lateness['late_frame_share']:.1%}, by up to {lateness['most_lag_s']:.2f} s"
+        f"  late frames {lateness['late_frame_share']:.1%}, most lag {lateness['most_lag_s']:.2f} s"
         f"; load average {os.getloadavg()[0]:.1f}"
     )
     return summary
@@ -141,7 +141,7 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; all")
     parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--policy", default="pricing")
-    parser.add_argument("--transport", default="process", choices=("process", "inprocess"))
+    parser.add_argument("--transport", default="inprocess", choices=("process", "inprocess"))
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - ROWS.keys():

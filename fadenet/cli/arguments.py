@@ -58,12 +58,11 @@ def add_run_folder_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_transport_argument(parser: argparse.ArgumentParser) -> None:
+def add_transport_argument(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--transport",
         choices=("process", "inprocess"),
-        help="one process for each node (the default, but for genie), or all in one; "
-        "the results are the same",
+        help=f"one process for each node, or all in one, with equal results (default: {default})",
     )
 
 

@@ -6,9 +6,11 @@ examples:
 """
 
 import argparse
+import contextlib
 import os
 import signal
 import subprocess
+import termios
 from pathlib import Path
 
 from fadenet.errors import InputError
@@ -30,6 +32,7 @@ def execute(arguments: argparse.Namespace) -> int:
     """Gives the command's exit status."""
     command = arguments.command or [os.environ.get("SHELL") or "/bin/sh"]
     enter_node(arguments.run, arguments.node)
+    modes = termios.tcgetattr(0) if os.isatty(0) else None
     try:
         child = subprocess.Popen(command)
     except OSError as error:
@@ -40,4 +43,8 @@ def execute(arguments: argparse.Namespace) -> int:
     for number in (signal.SIGINT, signal.SIGQUIT):  # The terminal sends these to both.
         signal.signal(number, signal.SIG_IGN)
     status = child.wait()
+    if modes and status == -signal.SIGKILL:  # The run has ended under a shell or an editor.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        with contextlib.suppress(termios.error):
+            termios.tcsetattr(0, termios.TCSANOW, modes)
     return status if status >= 0 else _SIGNALLED - status

@@ -31,7 +31,7 @@ from fadenet.live.sites import on_this_machine, require_namespaces
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, for_running=True)
     add_run_folder_argument(parser)
-    add_transport_argument(parser)
+    add_transport_argument(parser, "inprocess, which keeps up best, unless a node has a command")
     add_json_argument(parser)
 
 
@@ -40,6 +40,9 @@ def execute(arguments: argparse.Namespace) -> int:
     require_installed(network.scenario.programs or [], home)
     require_namespaces()
     stage = Stage(partial(on_this_machine, home), tell)
+    transport = arguments.transport or (
+        "process" if network.scenario.node_commands else "inprocess"
+    )
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not the result.
-        summary = launch(network, arguments.out, arguments.transport, progress=False, go_live=stage)
+        summary = launch(network, arguments.out, transport, progress=False, go_live=stage)
     return show_live_summary(summary, network.scenario.units, as_json=arguments.json)

@@ -31,7 +31,7 @@ def show_live_summary(summary: Summary, units: Units, as_json: bool) -> int:
                 print(f"  {line}")
         live = summary["live"]
         print(
-            f"\nLate frames: {live['late_frame_share']:.1%}, by up to {live['most_lag_s']:.3f} s."
+            f"\nLate frames: {live['late_frame_share']:.1%}; most lag: {live['most_lag_s']:.3f} s."
         )
         if drops := [f"{count} for {why}" for why, count in live["interface_drops"].items()]:
             print(f"Packets dropped at the interfaces: {', '.join(drops)}.")

@@ -24,7 +24,7 @@ from fadenet.launch.local.launcher import launch
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, for_running=True)
     add_run_folder_argument(parser)
-    add_transport_argument(parser)
+    add_transport_argument(parser, "process, but for genie")
     parser.add_argument(
         "--optimum",
         action=argparse.BooleanOptionalAction,

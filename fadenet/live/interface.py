@@ -12,7 +12,8 @@ _NO_IPV6_ADDRESS = {"attrs": [("AF_INET6", {"attrs": [("IFLA_INET6_ADDR_GEN_MODE
 _TO_MANY = "224.0.0.0/4", "255.255.255.255/32"
 _UNREAD_PACKETS = 4_096
 _BURST_BYTES, _BACKLOG_BYTES = 2**16, 2**22
-_PER_PACKET_BYTES = 256
+_LEAST_PACKET_BYTES = 512
+"""What a small packet counts as. Reading one takes as long as reading a large one."""
 _RATES_BYTES_PER_S = 2**18, 2**31
 
 
@@ -41,7 +42,7 @@ def make_interface(address: str, line_rate_bytes_per_s: float) -> int:
 def _limit_rate(routes: IPRoute, index: int, bytes_per_s: float) -> None:
     """A program that floods then waits in its socket, and pushes no one else's packets out."""
     least, most = _RATES_BYTES_PER_S
-    shape = {"burst": _BURST_BYTES, "limit": _BACKLOG_BYTES, "overhead": _PER_PACKET_BYTES}
+    shape = {"burst": _BURST_BYTES, "limit": _BACKLOG_BYTES, "mpu": _LEAST_PACKET_BYTES}
     with contextlib.suppress(NetlinkError):  # Not every kernel has it.
         routes.tc(
             "add", "tbf", index, 0x10000, rate=round(min(max(bytes_per_s, least), most)), **shape

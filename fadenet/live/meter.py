@@ -28,8 +28,12 @@ class Meter:
     def __init__(self) -> None:
         self._arrivals: defaultdict[Pair, _Arrivals] = defaultdict(_Arrivals)
         self._since_s = 0.0
+        self._callers: set[Pair] = set()
+        """Of two nodes, the one that was heard first stands first."""
 
     def count(self, node: str, pair: Pair, size_bytes: int, delay_s: float) -> None:
+        if pair[::-1] not in self._callers:
+            self._callers.add(pair)
         arrivals = self._arrivals[pair]
         arrivals.nodes.add(node)
         arrivals.packets += 1
@@ -43,6 +47,8 @@ class Meter:
         arrivals, lines = self._arrivals, []
         self._arrivals, self._since_s = defaultdict(_Arrivals), now_s
         for source, to in sorted(arrivals, key=lambda pair: -arrivals[pair].bytes):
+            if to and (to, source) in self._callers and (to, source) in arrivals:
+                source, to = to, source
             if (forth := arrivals.pop((source, to), None)) is None:
                 continue
             line = f"{source} -> {to or 'all'}  {forth.rate(span_s)}"

@@ -12,7 +12,7 @@ from fadenet.launch.job import Job
 from fadenet.live import channel
 from fadenet.live.addresses import addresses_of
 from fadenet.live.capture import Capture
-from fadenet.live.clock import LATE_SHARE_TO_WARN, Clock
+from fadenet.live.clock import Clock
 from fadenet.live.entering import publish_namespaces
 from fadenet.live.programs import Programs
 from fadenet.live.sites import Site, Sites
@@ -30,9 +30,10 @@ _LINE_RATE = 1.5
 """Of an interface, as a multiple of the radio's top rate."""
 _LONGEST_WAIT_S = 0.1
 _LAG_TO_TELL_S = 1.0
+_LATE_SHARE_TO_WARN = 0.02
 _DESCRIPTORS_PER_NODE, _SPARE_DESCRIPTORS = 5, 128
 _ADDRESSES_LISTED = 12
-_REMEDY = 'use fewer nodes, a larger frame_slots, log.detail = "off" or `--transport inprocess`'
+_REMEDY = 'free the processors, or use fewer nodes, a larger frame_slots or log.detail = "off"'
 
 
 def made_live(scenario: Scenario) -> Scenario:
@@ -88,7 +89,7 @@ class Session:
         self._programs = Programs(
             scenario.programs or [], sites, self._addresses, folder, self._warn
         )
-        self._clock = Clock()
+        self._clock = Clock(scenario.frame_slots * scenario.slot_s)
         self._has_told_of_lag = False
 
     def send(self, slot: int, up: Collection[str]) -> list[HostPacket]:
@@ -113,11 +114,12 @@ class Session:
         self._programs.stop()
         if problem := self._recorder.problem:
             self._warnings.append(f"the run cannot be repeated: {problem}")
-        if (share := self._clock.late_frame_share) > LATE_SHARE_TO_WARN:
+        share, lag_s = self._clock.late_frame_share, self._clock.most_lag_s
+        if share > _LATE_SHARE_TO_WARN and lag_s > self._clock.frame_s:
             self._warnings.append(
                 f"the run could not keep up with the wall clock: {share:.0%} of its frames were "
-                f"late, by up to {self._clock.most_lag_s:.2f} s, so programs saw a slower air. "
-                f"Free the processors, or {_REMEDY}"
+                f"late, and it fell {lag_s:.2f} s behind, so programs saw a "
+                f"slower air; {_REMEDY}"
             )
 
     def amend(self, summary: Summary) -> None:
@@ -163,7 +165,8 @@ class Session:
         self._tell(f"Live for {duration_s:g} s in {self._folder}: {', '.join(listed)}")
 
     def _end_frame(self, end_s: float) -> None:
-        if self._clock.frame_is_done(end_s) > _LAG_TO_TELL_S and not self._has_told_of_lag:
+        self._clock.frame_is_done(end_s)
+        if self._clock.most_lag_s > _LAG_TO_TELL_S and not self._has_told_of_lag:
             self._has_told_of_lag = True
             self._tell(f"fadenet: warning: the run is a second behind the wall clock; {_REMEDY}")
         for capture in self._captures:

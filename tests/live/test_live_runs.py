@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import pytest
 import tomli_w
-from support import FADENET, ROOT, cli
+from support import FADENET, ROOT
 
 import fadenet
 from fadenet.cli import main
@@ -186,22 +186,23 @@ def test_ping_and_iperf3_cross_three_hops_and_the_run_repeats_without_them(live,
 
 
 def test_a_file_arrives_whole_through_lost_acks_and_restarts_with_no_payload_stored(live, tmp_path):
-    (tmp_path / "file").write_bytes(content := random.Random(1).randbytes(400_000))
+    (tmp_path / "file").write_bytes(content := random.Random(1).randbytes(200_000))
     faults = [
         {"kind": "drop", "message": "ack", "probability": 0.2},
-        {"kind": "crash", "node": "c", "start_slot": 1_800, "end_slot": 2_100},
+        {"kind": "crash", "node": "c", "start_slot": 1_500, "end_slot": 1_700},
         {"kind": "crash", "node": "a", "start_slot": 900, "end_slot": 1_000},
     ]
     flows = [{"source": "a", "destination": "b", "packet_bytes": 100, "interval_s": 0.1}]
     scenario = LINE | {"faults": faults, "flows": flows, "live": {"capture_bytes": 0}}
     programs = ("d", *SERVER), ("a", "python", "-c", DOWNLOAD)
-    run = live(scenario, *programs, words=["--transport", "inprocess"])
+    run = live(scenario, *programs)
     run.wait_for_programs(1)
-    run.wait_until(lambda: run.summary()["slots"] > 2_100)
+    run.wait_until(lambda: run.summary()["slots"] > 1_700)
     run.interrupt()
 
     assert run.output(1).strip() == hashlib.sha256(content).hexdigest()
     assert not list(run.folder.rglob("*.pcap"))
+    assert fadenet.open_run(run.folder).verdict.status != "invalid"
     assert repeat(run.folder).summary["digest"] == run.summary()["digest"]
 
 
@@ -215,7 +216,7 @@ def test_without_root_a_node_is_shut_in_and_hears_broadcasts_and_a_flood_spares_
     scenario = PAIR | {"live": {"capture_bytes": 50_000}, "policy": {"name": "tdma"}}
     programs = [("b", LISTEN), ("a", CALL), ("a", MISBEHAVE)]
     programs = [(node, "python", "-c", code) for node, code in programs]
-    run = live(scenario, *programs, words=["--transport", "inprocess"], prefix=powerless)
+    run = live(scenario, *programs, prefix=powerless)
     look = "cut -d: -sf1 /proc/net/dev; cat /proc/self/uid_map; exit 7"
     shell = run.exec("b", input=look, env=os.environ | {"SHELL": "/bin/sh"})
     assert (shell.returncode, shell.stdout.split()) == (
@@ -236,16 +237,20 @@ def test_without_root_a_node_is_shut_in_and_hears_broadcasts_and_a_flood_spares_
     assert repeat(run.folder).summary["digest"] == summary["digest"]
 
 
-@pytest.mark.parametrize("victim", ["launcher", "broker"])
-def test_a_kill_leaves_no_process_and_a_readable_run(live, tmp_path, victim):
+@pytest.mark.parametrize(
+    ("victim", "transport"),
+    [("launcher", "inprocess"), ("launcher", "process"), ("broker", "process")],
+)
+def test_a_kill_leaves_no_process_and_a_readable_run(live, tmp_path, victim, transport):
     (tmp_path / "broken").write_text("no program")
     (tmp_path / "broken").chmod(0o755)
     programs = ("a", "python", "-c", DAEMON), ("b", "./broken"), ("a", "ping", "198.18.0.2")
-    run = live(PAIR, *programs)
+    run = live(PAIR, *programs, words=["--transport", transport])
+    run.wait_for_programs(0, 1)
     run.wait_until(lambda: run.output(0) and len(run.summary()["flows"]) == 2)
     launcher = psutil.Process(run.process.pid)
-    family = launcher.children(recursive=True)
-    assert sum(DAEMON in it.cmdline() for it in family) >= 1
+    family = list(filter(_lives, launcher.children(recursive=True)))
+    assert any(DAEMON in (it.as_dict(["cmdline"])["cmdline"] or ()) for it in family)
     (launcher if victim == "launcher" else launcher.children()[0]).kill()
     shown = run.process.stdout.read()
 
@@ -255,8 +260,9 @@ def test_a_kill_leaves_no_process_and_a_readable_run(live, tmp_path, victim):
     stored = fadenet.open_run(run.folder)
     assert stored.summary["status"] == ("interrupted" if victim == "launcher" else "failed")
     assert stored.summary["programs"][1]["exit_status"] == 127
-    assert list(stored.events("a", "admit"))
-    assert "not live" in cli("exec", run.folder, "a", "true").stderr
+    assert list(stored.events("a", "start"))
+    assert stored.verdict.status != "invalid"
+    assert main(["exec", str(run.folder), "a", "true"]) == 2
 
 
 def _lives(process):

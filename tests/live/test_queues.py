@@ -2,10 +2,12 @@
 
 from collections import Counter
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fadenet.live import addresses
+from fadenet.live.clock import Clock
 from fadenet.live.fair_queue import LIMIT_PACKETS, FairQueue, Waiting
 from fadenet.live.ordering import InOrder
 from fadenet.live.sender import WINDOW_FRAMES, Limits, Sender
@@ -86,3 +88,14 @@ def test_any_bytes_are_refused_or_sorted(first, rest, error):
 
 def test_addresses_run_on_past_a_byte():
     assert addresses.addresses_of([str(it) for it in range(300)])["255"] == "198.18.1.0"
+
+
+def test_a_stall_counts_as_all_the_frames_that_it_took_and_is_not_made_up(monkeypatch):
+    wall_s = [100.0]
+    monkeypatch.setattr("fadenet.live.clock.time.monotonic", lambda: wall_s[0])
+    clock = Clock(frame_s=1.0)
+    for frame, work_s in enumerate([0.5, 6.0, 0.0, 0.5, 0.5, 0.5]):
+        wall_s[0] += max(frame - clock.now_s, 0.0) + work_s
+        clock.frame_is_done(frame + 1.0)
+    assert (clock.most_lag_s, wall_s[0]) == (5.0, 109.5)
+    assert clock.late_frame_share == pytest.approx((1 + 4) / (6 + 4))
