@@ -35,7 +35,9 @@ def drifts(plan: RunPlan, measures: Measures) -> list[Finding]:
             f"{words.rate(flow['admitted_nats_per_slot'])}, goodput "
             f"{words.rate(flow['goodput_nats_per_slot'])})"
         )
-        if drift.nats_per_slot > 0 and (holdings := measures.holdings[drift.flow]):
+        holdings = dict(measures.holdings[drift.flow])
+        holdings.pop(flow["destination"], None)  # Its unfinished packets are in no queue.
+        if drift.nats_per_slot > 0 and holdings:
             problem += f", and are longest at node {max(holdings, key=holdings.__getitem__)}"
         findings.append(Finding(drift.flow, problem, _consequence_and_remedy(plan, drift)))
     return findings

@@ -132,6 +132,8 @@ def join_pieces(pieces: Iterable[Piece]) -> list[Piece]:
 
 
 def split_items(items: Sequence[Item]) -> tuple[list[Segment], list[Piece]]:
+    if Piece not in map(type, items):
+        return list(items), []  # type: ignore[arg-type]
     pieces = [item for item in items if type(item) is Piece]
     return [item for item in items if type(item) is not Piece], pieces  # type: ignore[misc]
 

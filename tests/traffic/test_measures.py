@@ -68,7 +68,7 @@ def test_fairness_utility_and_energy_of_a_link_that_is_always_busy(tmp_path):
 
 
 def test_on_real_air_control_packets_cost_energy(tmp_path):
-    run = play(tmp_path, clean_link(), air="real")
+    run = play(tmp_path, clean_link(), air="real", signalling__mini_slot_symbols=1024)
     packets = sum(len(entry.get("packets", ())) for entry in run.air())
     summary = run.summary
     assert summary["control_energy_j"] == pytest.approx(packets * 0.1 * 1024 / 20e6)
