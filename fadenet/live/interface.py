@@ -4,6 +4,9 @@ import contextlib
 from pathlib import Path
 
 from pyroute2 import IPRoute, NetlinkError
+from pyroute2.netlink import NLM_F_CREATE, NLM_F_REQUEST
+from pyroute2.netlink.rtnl import RTM_NEWQDISC, TC_H_ROOT
+from pyroute2.netlink.rtnl.tcmsg import sched_tbf, tcmsg
 
 from fadenet.live.addresses import INTERFACE, MTU_BYTES, NETWORK
 from fadenet.live.namespaces import open_tun
@@ -12,8 +15,6 @@ _NO_IPV6_ADDRESS = {"attrs": [("AF_INET6", {"attrs": [("IFLA_INET6_ADDR_GEN_MODE
 _TO_MANY = "224.0.0.0/4", "255.255.255.255/32"
 _UNREAD_PACKETS = 4_096
 _BURST_BYTES, _BACKLOG_BYTES = 2**16, 2**22
-_LEAST_PACKET_BYTES = 512
-"""What a small packet counts as. Reading one takes as long as reading a large one."""
 _RATES_BYTES_PER_S = 2**18, 2**31
 
 
@@ -40,10 +41,19 @@ def make_interface(address: str, line_rate_bytes_per_s: float) -> int:
 
 
 def _limit_rate(routes: IPRoute, index: int, bytes_per_s: float) -> None:
-    """A program that floods then waits in its socket, and pushes no one else's packets out."""
+    """A program that floods then waits in its socket, and pushes no one else's packets out.
+
+    Each packet counts as a full one, since it takes as long to read. `IPRoute.tc` cannot say that.
+    """
     least, most = _RATES_BYTES_PER_S
-    shape = {"burst": _BURST_BYTES, "limit": _BACKLOG_BYTES, "mpu": _LEAST_PACKET_BYTES}
-    with contextlib.suppress(NetlinkError):  # Not every kernel has it.
-        routes.tc(
-            "add", "tbf", index, 0x10000, rate=round(min(max(bytes_per_s, least), most)), **shape
-        )
+    rate = round(min(max(bytes_per_s, least), most))
+    options = sched_tbf.get_parameters(
+        {"rate": rate, "burst": _BURST_BYTES, "limit": _BACKLOG_BYTES}
+    )
+    dict(options["attrs"])["TCA_TBF_PARMS"]["rate_mpu"] = MTU_BYTES
+    request = tcmsg()
+    request.update(
+        index=index, parent=TC_H_ROOT, attrs=[("TCA_KIND", "tbf"), ("TCA_OPTIONS", options)]
+    )
+    # The answer is not read: a kernel that has no token bucket must do without.
+    routes.put(request, RTM_NEWQDISC, NLM_F_REQUEST | NLM_F_CREATE)

@@ -23,6 +23,7 @@ from fadenet_broker.data.packet_plan import Pair
 from fadenet_protocol.packets import MAX_PACKET_BYTES
 
 _FEWEST_PACKETS_PER_FRAME = 32
+_FRAMES_READ_AT_ONCE = 8
 
 
 class Interface(NamedTuple):
@@ -93,7 +94,7 @@ class Switchboard:
         self._lifetime_s = scenario.lifetime_s
         self._patience_s = scenario.live.reorder_frames * self._frame_s
         slowest, fastest = (it * scenario.frame_slots for it in bytes_per_slot(scenario))
-        most_bytes = min(2 * fastest, MAX_PAYLOAD_BYTES_PER_FRAME)
+        most_bytes = min(fastest, MAX_PAYLOAD_BYTES_PER_FRAME)
         most_packets = max(round(most_bytes / addresses.MTU_BYTES), _FEWEST_PACKETS_PER_FRAME)
         self._limits = Limits(slowest, most_bytes, most_packets)
         self._links: dict[Pair, _Link] = {}
@@ -108,10 +109,10 @@ class Switchboard:
         return [self._node_of[it] for it, _ in self._poller.poll(math.ceil(1_000 * timeout_s))]
 
     def read(self, nodes: Iterable[str], now_s: float) -> None:
-        """No more than a node can use, so that a flood cannot hold the frame up."""
+        """A bounded number, so that a flood cannot hold the frame up."""
         for node in nodes:
             _, descriptor, capture = self._interfaces[node]
-            for _ in range(4 * self._limits.most_packets):
+            for _ in range(_FRAMES_READ_AT_ONCE * self._limits.most_packets):
                 try:
                     packet = os.read(descriptor, MAX_PACKET_BYTES)
                 except BlockingIOError:

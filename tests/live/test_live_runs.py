@@ -61,7 +61,7 @@ for junk in b"x", b"E" * 40, bytes(1500):
 own = socket.socket(type=socket.SOCK_DGRAM)
 own.sendto(b"nobody", ("198.18.7.7", 9))
 while True:
-    own.sendto(bytes(1400), ("198.18.0.2", 9))
+    own.sendto(bytes(8), ("198.18.0.2", 9))
 """
 DAEMON = "import os, time; os.fork() or os.setsid() or print('up') or time.sleep(600)"
 
