@@ -1,6 +1,6 @@
-"""The default policy on light flows, crowds, other fades, jammers, faults and moving nodes.
+"""The default policy in crowds, and with other fades, jammers, faults and moving nodes.
 
-python benchmarks/hard_cases.py [--cases light crowd]
+python benchmarks/hard_cases.py [--cases crowd jammer]
 """
 
 import argparse
@@ -10,7 +10,6 @@ from statistics import fmean
 from harness import (
     FIRST_SEED,
     Bench,
-    cases_of,
     emulate,
     goodputs,
     mean_goodput,
@@ -31,30 +30,6 @@ def pair(distance_m: float, **tables) -> dict:
 
 def runs(bench: Bench, calls: list[tuple], air: str) -> list[dict]:
     return bench.map(emulate, [(it, {"air": air, "seed": FIRST_SEED, **s}) for it, s in calls])
-
-
-def light(bench: Bench, air: str) -> list:
-    """Flow 0 is made light, and its delay held against its own when it is greedy."""
-    named = [str(SCENARIOS / f"{name}-adaptive.toml") for name in ("cross", "line", "four")]
-    layouts = list(cases_of("random").values())[:6]
-    duplex = "half" if air == "real" else "full"
-    tenths = [rates[0] / 10 for rates in bench.map(optimal_rates, [(it, duplex) for it in layouts])]
-    rows = []
-    for title, cases, rates in (
-        ("0.02 nats a slot on cross, line and four", named, [0.02] * 3),
-        ("a tenth of its optimum on 6 random layouts", layouts, tenths),
-    ):
-        lightened = [
-            (it, {"flows.0.rate_nats_per_slot": x}) for it, x in zip(cases, rates, strict=True)
-        ]
-        delays = [
-            ", ".join(
-                f"{one['flows'][0]['mean_delay_slots']:.0f}" for one in runs(bench, calls, air)
-            )
-            for calls in (lightened, [(it, {}) for it in cases])
-        ]
-        rows.append([f"Delay of a flow at {title} (and when greedy)", "{} ({})".format(*delays)])
-    return rows
 
 
 def crowd(bench: Bench, air: str) -> list:
@@ -121,7 +96,7 @@ def walk(bench: Bench, air: str) -> list:
     return [["`walk.toml`, 10 moving nodes: goodput", f"{mean_goodput(summary):.3f}"]]
 
 
-CASES = {case.__name__: case for case in (light, crowd, fading, jammer, faults, walk)}
+CASES = {case.__name__: case for case in (crowd, fading, jammer, faults, walk)}
 
 
 def main() -> None:

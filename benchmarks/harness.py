@@ -15,7 +15,16 @@ from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from layouts import SCENARIOS, large_layout, random_layout, scenario_file
+from layouts import (
+    SCENARIOS,
+    hidden_layout,
+    large_layout,
+    moving_layout,
+    random_layout,
+    scenario_file,
+    study,
+    with_fixed_rate,
+)
 from scipy.stats import t as student
 from tabulate import tabulate
 from tqdm import tqdm
@@ -27,22 +36,44 @@ FIRST_SEED = 101
 """Tuning used lower seeds, the random layouts below 130 and from 1000, and no `large_layout`."""
 RANDOM_LAYOUTS = range(200, 230)
 LARGE_LAYOUTS = range(12)
+MOVING_TIMES_S = 11, 13, 15, 17, 19
+"""Moving nodes are held against the mean of the optima at these times of the measured half."""
 LAB_OPTIMA = {"full": [0.366] * 4, "half": [0.250, 0.249, 0.298, 0.265]}
 """The best found on the real positions. Of the first, only the geometric mean is on record."""
 SETS = {
     "reference": "8 reference scenarios",
-    "random": "30 random layouts, 5 to 8 nodes",
-    "large": "12 generated layouts, 10 to 30 nodes",
+    "random": "random layouts, 5 to 8 nodes",
+    "large": "generated layouts, 10 to 30 nodes",
     "large-named": "the 8 in scenarios/large",
     "lab": "lab.toml, 54 nodes",
+    "backhaul": "backhauls, 16 nodes",
+    "hidden": "hidden senders",
+    "moving": "8 moving nodes",
+    "mixed": "random, one flow inelastic",
 }
 
 
-def cases_of(name: str) -> dict[str, object]:
-    if name == "random":
-        return {str(number): random_layout(number)[0] for number in RANDOM_LAYOUTS}
-    if name == "large":
-        return {str(number): large_layout(number) for number in LARGE_LAYOUTS}
+def mixed_layout(number: int) -> dict:
+    """A random layout whose first flow brings a third of its optimal rate."""
+    tables, optimal = random_layout(number)
+    return with_fixed_rate(tables, optimal[0] / 3)
+
+
+_GENERATED = {
+    "random": (lambda number: random_layout(number)[0], RANDOM_LAYOUTS),
+    "large": (large_layout, LARGE_LAYOUTS),
+    "backhaul": (lambda number: study("backhaul", number), range(200, 204)),
+    "hidden": (hidden_layout, range(204, 210)),
+    "moving": (moving_layout, range(200, 206)),
+    "mixed": (mixed_layout, range(230, 240)),
+}
+
+
+def cases_of(name: str, most: int | None = None) -> dict[str, object]:
+    """Of a generated set, only the first `most`."""
+    if name in _GENERATED:
+        make, numbers = _GENERATED[name]
+        return {str(number): make(number) for number in numbers[:most]}
     if name == "lab":
         return {"lab": str(scenario_file("lab.toml"))}
     folder = SCENARIOS / "large" if name == "large-named" else SCENARIOS
@@ -58,7 +89,9 @@ def optimal_rates(scenario: object, duplex: str) -> list[float]:
         if known.exists() and (rates := json.loads(known.read_text()).get(file.name)):
             return rates
     loaded = fadenet.load_scenario(scenario, {"radio.duplex": duplex})
-    return list(optimum(loaded, certify=False).goodputs_nats_per_slot)
+    times_s = MOVING_TIMES_S if loaded.topology and loaded.topology.motion else [None]
+    found = [optimum(loaded, at_s, certify=False).goodputs_nats_per_slot for at_s in times_s]
+    return list(map(fmean, zip(*found, strict=True)))
 
 
 def emulate(scenario: object, settings: dict) -> dict:
@@ -77,6 +110,14 @@ def goodputs(summary: dict) -> list[float]:
 
 def mean_goodput(summary: dict) -> float:
     return geometric_mean(goodputs(summary)) if min(goodputs(summary)) > 0 else 0.0
+
+
+def frames_a_hop(flows: list[dict], frame_slots: int = 32) -> float:
+    """The mean over flows. One that delivers nothing makes it infinite."""
+    return fmean(
+        it["mean_delay_slots"] / frame_slots / it["mean_hops"] if it["mean_hops"] else math.inf
+        for it in flows
+    )
 
 
 class Outcome(NamedTuple):
@@ -109,6 +150,10 @@ class Outcome(NamedTuple):
     def delay_slots(self) -> float:
         delays = [flow["mean_delay_slots"] for flow in self._flows if flow["mean_delay_slots"]]
         return fmean(delays) if delays else math.nan
+
+    @property
+    def frames_a_hop(self) -> float:
+        return frames_a_hop(self._flows)
 
     @property
     def delivered_share(self) -> float:

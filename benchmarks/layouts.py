@@ -2,6 +2,7 @@
 
 import math
 import sys
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from fadenet.theory import optimum
 
 SCENARIOS = Path(__file__).resolve().parent / "scenarios"
 WITH_REAL_DATA = SCENARIOS.parents[2] / "shared" / "scenarios"
+STUDIES = SCENARIOS.parents[1] / "examples" / "studies"
+GENERATED = SCENARIOS.parents[1] / "runs" / "benchmark-inputs"
 LEAST_OPTIMAL_NATS = 0.02
 REFERENCE_LOSS_DB = 40.0
 
@@ -118,6 +121,95 @@ def _is_connected(positions_m: np.ndarray, pairs) -> bool:
     near = squareform(pdist(positions_m)) <= zero_db_range_m(20, -90, 3.5)
     parts = connected_components(near)[1]
     return all(parts[a] == parts[b] for a, b in pairs)
+
+
+def hidden_layout(number: int) -> dict:
+    """2 to 4 senders that cannot hear each other, each 10 to 25 dB from one receiver or its own.
+
+    In the second kind each sender is as loud at the next one's receiver as at its own.
+    """
+    rng = np.random.Generator(np.random.PCG64([number, 2]))
+    senders, losses_db = range(2 + number // 2 % 3), {}
+    receivers = [f"r{one * (number % 2)}" for one in senders]
+    for one in senders:
+        for receiver in dict.fromkeys([receivers[one], receivers[one - 1]]):
+            losses_db[f"s{one}", receiver] = rng.uniform(85, 100)
+    rows = "".join(f"{a},{b},{loss_db:.1f}\n" for (a, b), loss_db in losses_db.items())
+    return {
+        "topology": {"file": _written(f"hidden-{number}.csv", "src,dst,loss_db\n" + rows)},
+        "flows": [{"source": f"s{one}", "destination": receivers[one]} for one in senders],
+    }
+
+
+def moving_layout(number: int) -> dict:
+    """8 nodes that roam at 2 to 5 m/s in a square of 150 m, with two greedy flows."""
+    motion = {"motion": "random-waypoint", "min_speed_m_per_s": 2, "max_speed_m_per_s": 5}
+    return {
+        "topology": {
+            "layout": "random",
+            "count": 8,
+            "area_m": [150, 150],
+            "seed": number,
+            **motion,
+        },
+        "flows": [{"source": 1, "destination": 2}, {"source": 3, "destination": 4}],
+    }
+
+
+def with_fixed_rate(tables: dict, rate_nats: float) -> dict:
+    """The scenario with its first flow made inelastic."""
+    first, *others = tables["flows"]
+    return tables | {"flows": [first | {"rate_nats_per_slot": rate_nats}, *others]}
+
+
+def study(name: str, number: int) -> dict:
+    """One of `examples/studies`, with its nodes placed and moved anew."""
+    rng = np.random.Generator(np.random.PCG64([number, 3]))
+    starts_m, legs = _STUDY_KINDS[name](rng)
+    lines = [
+        f"$node_({node}) set {axis}_ {value:.1f}"
+        for node, start_m in enumerate(starts_m)
+        for axis, value in zip("XY", start_m, strict=True)
+    ]
+    lines += [
+        f'$ns_ at {at_s:.2f} "$node_({node}) setdest {x:.1f} {y:.1f} {speed:.2f}"'
+        for at_s, node, (x, y), speed in sorted(legs, key=lambda leg: leg[:2])
+    ]
+    file = _written(f"{name}-{number}.ns_movements", "\n".join(lines) + "\n")
+    return tomllib.loads((STUDIES / f"{name}.toml").read_text()) | {"topology": {"file": file}}
+
+
+def _swarm(rng: np.random.Generator) -> tuple:
+    starts_m, legs = np.vstack([[100, 100], rng.uniform(0, 500, (19, 2))]), []
+    for node in range(1, 20):
+        at_s, here_m = 0.0, starts_m[node]
+        while at_s < 20:
+            there_m, speed = rng.uniform(0, 500, 2), rng.uniform(5, 15)
+            legs.append((at_s, node, there_m, speed))
+            at_s, here_m = at_s + math.dist(here_m, there_m) / speed, there_m
+    return starts_m, legs
+
+
+def _convoy(rng: np.random.Generator) -> tuple:
+    starts_m = np.column_stack([np.cumsum(rng.uniform(60, 110, 10)), rng.uniform(0, 10, 10)])
+    legs = [
+        (0.0, n, at + np.array([2_000, 0]), rng.uniform(19, 21)) for n, at in enumerate(starts_m)
+    ]
+    return starts_m, legs
+
+
+def _backhaul(rng: np.random.Generator) -> tuple:
+    cells = np.array([divmod(number, 4)[::-1] for number in range(16)])
+    return 110 * cells + rng.uniform(0, 60, (16, 2)), []
+
+
+_STUDY_KINDS = {"swarm": _swarm, "convoy": _convoy, "backhaul": _backhaul}
+
+
+def _written(name: str, text: str) -> str:
+    GENERATED.mkdir(parents=True, exist_ok=True)
+    (GENERATED / name).write_text(text)
+    return str(GENERATED / name)
 
 
 def even_density(nodes: int) -> dict:

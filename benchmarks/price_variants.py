@@ -1,60 +1,50 @@
 """`pricing` without its sum of prices, to show what that earns. Neither pays for price tones."""
 
-import math
 import struct
 
 from fadenet_agents.policies.pricing import Pricing
+from fadenet_agents.policies.pricing.contest import Contest
 from fadenet_agents.policies.pricing.packing import FINE
-from fadenet_agents.policies.pricing.price_tone import PriceTone
+from fadenet_agents.policies.pricing.parts import PARTS
+from fadenet_protocol.layout import RoundLayout
+
+PRICES = struct.Struct(f"<{PARTS}H")
 
 
 class NoPrices(Pricing):
     """Senders take their steps as before, but do not know what they cost the others."""
 
-    class Prices(PriceTone):
-        def broadcast(self, tones, prices):
-            pass
-
-        def harm(self, prices, is_alone):
-            return 0.0
-
-    def start(self, node):
-        super().start(node)
-        self._prices = self.Prices(node, self._claims, None)
-
     def layout(self, timing):
         frame = super().layout(timing)
-        quiet, *steps = frame.rounds
-        steps = [step.model_copy(update={"price_tone": False}) for step in steps]
-        return frame.model_copy(update={"rounds": (quiet, *steps)})
+        rounds = [RoundLayout() if at and at % 3 == 0 else it for at, it in enumerate(frame.rounds)]
+        return frame.model_copy(update={"rounds": tuple(rounds)})
+
+
+class PacketContest(Contest):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._told = {}
+
+    def hear(self, notes, heard):
+        node, before = self._node, dict(self.host.guests)
+        self._told |= {it.sender: it.values["p"] for it in notes if "p" in it.values}
+        super().hear(notes, heard)
+        if (guests := self.host.guests) != before:
+            codes = [FINE.code(guests[part][1]) if part in guests else 0 for part in range(PARTS)]
+            node.send({"p": PRICES.pack(*codes)})
+
+    def harms(self, step):
+        node, harms = self._node, [0.0] * self._parts.count
+        for name, packed in self._told.items():
+            snr = node.gains.get(name, 0.0) * node.radio.max_power_w / node.radio.noise_w
+            own = self.held[name].parts if name in self.held else ()
+            for part, code in enumerate(PRICES.unpack(packed)[: len(harms)]):
+                harms[part] += 0.0 if part in own else snr * FINE.value(code)
+        return harms
 
 
 class PricePackets(NoPrices):
-    """A receiver adds its price to its reply, for all to read. A sender adds up those that it
+    """A receiver adds its prices to its reply, for all to read. A sender adds up those that it
     decodes, each times its own gain to that receiver, and leaves out its own link's."""
 
-    class Prices(PriceTone):
-        heard: dict
-
-        def broadcast(self, tones, prices):
-            packed = struct.pack("<H", FINE.code(math.fsum(prices.values())))
-            self._node.send({"": packed})
-
-        def harm(self, prices, is_alone):
-            node, own = self._node, self.own_receiver()
-            per_gain = node.radio.max_power_w / node.radio.noise_w
-            others = (name for name in self.heard if name != own and name in node.gains)
-            return math.fsum(self.heard[name] * node.gains[name] * per_gain for name in others)
-
-    def negotiate(self, node):
-        self._prices.heard = heard = {}
-        self._prices.own_receiver = lambda: (it := self._contest.plan) and it.offer.receiver
-        negotiation, answer = super().negotiate(node), None
-        while True:
-            try:
-                answer = yield negotiation.send(answer)
-            except StopIteration as end:
-                return end.value
-            for note in node.notes:
-                if note.receiver is None:
-                    heard[note.sender] = FINE.value(*struct.unpack("<H", note.values[""]))
+    contest_class = PacketContest

@@ -4,15 +4,19 @@ python benchmarks/sensitivity.py
 """
 
 import argparse
-from statistics import fmean
 from unittest import mock
 
-from harness import FIRST_SEED, Bench, cases_of, emulate, goodputs, show
+from harness import Bench, cases_of, emulate, show
 
 from fadenet_agents.policies.pricing import constants
 
 FACTORS = 0.7, 1.3
-CASES = {"reference": ("line-adaptive", "pairs-fixed"), "random": ("200", "201"), "large": ("2",)}
+CASES = {
+    "reference": ("line-adaptive", "pairs-fixed"),
+    "random": ("200", "201"),
+    "large": ("2",),
+    "mixed": ("230",),
+}
 
 
 def emulate_moved(scenario: object, settings: dict) -> dict:
@@ -20,16 +24,6 @@ def emulate_moved(scenario: object, settings: dict) -> dict:
     name, factor = settings.pop("moved")
     with mock.patch.object(constants, name, factor * getattr(constants, name)):
         return emulate(scenario, settings)
-
-
-def light_flow(bench: Bench, factor: float) -> list[str]:
-    """No other case has a flow that `LIGHT_BUDGET` acts on."""
-    settings = {"air": "real", "seed": FIRST_SEED, "moved": ("LIGHT_BUDGET", factor)}
-    settings["flows.0.rate_nats_per_slot"] = 0.02
-    cases = [cases_of("reference")[f"{name}-adaptive"] for name in ("cross", "line", "four")]
-    runs = bench.map(emulate_moved, [(case, settings) for case in cases])
-    delay_slots = fmean(run["flows"][0]["mean_delay_slots"] for run in runs)
-    return [f"{delay_slots:.0f}", f"{fmean(fmean(goodputs(run)[1:]) for run in runs):.3f}"]
 
 
 def main() -> None:
@@ -43,12 +37,10 @@ def main() -> None:
             bench.outcome(cases, {"air": "real", "moved": (name, factor)}, run=emulate_moved)
             for factor in FACTORS
         ]
-        changes = [f"{one.mean - base.mean:+.3f}" for one in moved]
+        changes = [f"{one.mean - base.mean:+.3f}; {one.frames_a_hop:.1f}" for one in moved]
         rows.append([f"`{name}`", f"{getattr(constants, name):g}", *changes])
-    title = f"Change in the mean share, which is {base.mean:.3f}"
+    title = f"Change in the mean share, which is {base.mean:.3f}; and frames a hop"
     show(title, ["constant", "value", "−30%", "+30%"], rows)
-    rows = [[f"{factor:g}", *light_flow(bench, factor)] for factor in (FACTORS[0], 1, FACTORS[1])]
-    show("A light flow", ["`LIGHT_BUDGET` ×", "its delay (slots)", "the others' goodput"], rows)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ class Stack:
         self._policy = policy
         self._view = view = NodeView(welcome, air, generator(welcome.seed, POLICY_STREAM), log)
         view.queue_limit_nats = traffic.queue_limit_nats or math.inf
+        view.max_attempts = traffic.max_attempts
         for limits in join.links:
             view.max_links, view.crosstalk = limits.max_links, limits.crosstalk
         self._data = DataPath(view, welcome, traffic, next(iter(join.packets), None), log)
@@ -108,6 +109,9 @@ def _report(
 ) -> Backlog:
     """One that says nothing new keeps the last one's values, so that nobody looks at them again."""
     extra = collect_extra(node)
+    if (names := node.reported) is not None:
+        prices = {name: prices[name] for name in sorted(names)}
+        backlog_nats = {name: backlog_nats[name] for name in prices if name in backlog_nats}
     if last and last.says(backlog_nats, prices, extra):
         return from_fields(Backlog, {**vars(last), "slot": node.slot})
     fields = {"backlog_nats": backlog_nats, "price": prices, "extra": extra}

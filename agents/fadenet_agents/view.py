@@ -169,6 +169,10 @@ class NodeView:
         """What each packet, or piece of one, takes of a slot beside its payload."""
         self.queue_limit_nats = math.inf
         """The most that any node's queue for one destination holds."""
+        self.max_attempts: int | None = None
+        """After so many tries on one hop, data is dropped."""
+        self.reported: Sequence[str] | None = None
+        """Set it to name only these of `prices` in the reports, with their queues, by name."""
         self.inflow_nats: Mapping[str, Mapping[str, float]] = {}
         """What came since the last backlog report, by destination and then by sender. What the
         node admitted stands under its own id."""

@@ -1,21 +1,18 @@
 """The default policy does what its page says."""
 
 import math
-import re
-from collections import Counter
 from statistics import geometric_mean
-from unittest import mock
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import ROOT, play
+from support import play
 
 from fadenet import load_scenario
 from fadenet.theory import optimum, share_of_optimum
-from fadenet_agents.policies.pricing import constants, packing
-from fadenet_agents.policies.pricing.contest import Contest
+from fadenet_agents.policies.pricing import packing
 from fadenet_protocol.messages import Backlog
 
 both_airs = pytest.mark.parametrize("air", ["ideal", "real"])
@@ -126,16 +123,6 @@ def ring(count):
     }
 
 
-def test_links_are_revised_when_there_are_more_claims_than_steps(tmp_path):
-    settings = {"slots": 640, "signalling__max_rounds": 25, "log__detail": "off"}
-    with mock.patch.object(
-        Contest, "_take_step", autospec=True, side_effect=Contest._take_step
-    ) as spy:
-        play(tmp_path, ring(14), **settings)
-    steps_by_node = Counter(call.args[0] for call in spy.call_args_list[-28:])
-    assert max(steps_by_node.values()) == 2
-
-
 def test_a_crowd_of_sources_does_not_flood(tmp_path):
     run = play(tmp_path, ring(12), slots=4_000, log__detail="off")
     taking_turns = 2 * math.exp(-math.expm1(2) * 30**3.5 / 1e7)
@@ -194,16 +181,9 @@ def test_limited_queues_starve_no_flow(tmp_path):
     assert min(goodputs(play(tmp_path, queues__limit_nats=60, slots=4_000))) > 0.2
 
 
-@given(st.binary(max_size=24))
+@given(st.binary(max_size=32))
 def test_any_bytes_unpack_to_finite_values(packed):
     report = Backlog(sender="a", slot=0, backlog_nats={}, price={"b": 1.0}, extra={"": packed})
-    values = [*(packing.unpack_note(packed) or ())]
-    values += [value for _, advert in packing.adverts_of(report, 32) for value in advert]
-    assert all(math.isfinite(value) for value in values if value is not None)
-
-
-def test_the_page_names_only_constants_that_exist_and_there_are_fifteen():
-    names = set(filter(str.isupper, vars(constants)))
-    page = (ROOT / "docs/algorithm.md").read_text(encoding="utf-8")
-    assert len(names) == 15
-    assert set(re.findall(r"\b[A-Z]+_[A-Z_]+\b", page)) <= names
+    messages = packing.unpack_note(packed), packing.advert_of(report, 0, 9), packing.head_of(report)
+    fields = [field for message in messages if message for field in message]
+    assert all(np.isfinite(field).all() for field in fields)

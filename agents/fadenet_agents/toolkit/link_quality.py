@@ -15,9 +15,13 @@ MOST_MISSES = 4
 """After so many calls in a row with no reply, a link is taken to be weaker than it seems."""
 USELESS_SHARE = 1e-3
 """A link that delivers less than this share of its packets is left out."""
+FADE_MARGIN = 3.0
+"""A power that is averaged over a tone's fades seldom strays by more than this factor."""
+DROP_COST = 20.0
+"""Data that is dropped after its last try counts as so many times its air."""
 SPOILED_SHARE = 0.05
 """Of the bursts, those whose outcome no fade explains."""
-SHAPES = 0.6, 1.0, 1.4, 2.0, 3.0, 5.0, 10.0, 30.0, 200.0
+SHAPES = 0.6, 1.0, 1.4, 2.0, 3.0, 4.0, 5.5, 10.0, 30.0, 200.0
 """Of a Weibull law for the fades: 1 is Rayleigh, and the last is next to none."""
 RAYLEIGH = SHAPES.index(1.0)
 _MEMORY = 0.96
@@ -70,6 +74,8 @@ class Quality(NamedTuple):
     snr: float
     goodput_nats: float
     rate_nats: float
+    sure: float = 1.0
+    """The chance that a packet at the lowest rate gets through."""
 
 
 class LinkQuality:
@@ -97,14 +103,26 @@ class LinkQuality:
                 self._next_survey = node.slot + SURVEY_FRAMES * node.frame_slots
                 self._survey()
 
+    def useful(self, exponents: Floats, shape: int) -> Floats:
+        """The chances of success, marked down for what a limit on attempts would drop."""
+        chances = success(exponents, min(shape, len(SHAPES) - 1))
+        if attempts := self._node.max_attempts:
+            return chances / (1.0 + DROP_COST * (1.0 - chances) ** attempts)
+        return chances
+
+    def count_miss(self, name: str, is_missed: bool) -> None:
+        """Of a call that may have got no reply, or of data that may have got no ACK."""
+        self._misses[name] = misses = self._misses.get(name, 0) + 1 if is_missed else 0
+        if misses > MOST_MISSES and self._node.measured_gains:
+            self._corrections[name] = self._corrections.get(name, 1.0) * (1.0 - QUICK_SMOOTHING)
+
     def hear_back(self, name: str, snr: float | None) -> None:
         """A measured gain is that of the way back. Replies, and their absence, tell of this way."""
-        if self._node.measured_gains and name in self._node.gains:
+        self.count_miss(name, not snr)
+        if snr and self._node.measured_gains and name in self._node.gains:
             factor = self._corrections.get(name, 1.0)
-            self._misses[name] = misses = 0 if snr else self._misses.get(name, 0) + 1
-            if snr:
-                factor *= (snr / self._told_snr(name) / factor) ** QUICK_SMOOTHING
-            self._corrections[name] = factor * (1.0 - QUICK_SMOOTHING * (misses > MOST_MISSES))
+            factor *= (snr / self._told_snr(name) / factor) ** QUICK_SMOOTHING
+            self._corrections[name] = factor
 
     def _survey(self) -> None:
         node = self._node
@@ -118,13 +136,14 @@ class LinkQuality:
         snrs = [self._told_snr(name) * self._corrections.get(name, 1.0) for name in names]
         if node.measured_gains:
             snrs = [self._steadied(name, snr) for name, snr in zip(names, snrs, strict=True)]
-        chances = success(self._thresholds / np.array(snrs)[:, None], self.shape.number)
+        chances = self.useful(self._thresholds / np.array(snrs)[:, None], self.shape.number)
         goodputs = self._rates * chances
-        best = zip(goodputs.max(axis=1).tolist(), goodputs.argmax(axis=1).tolist(), strict=True)
+        columns = goodputs.max(axis=1), goodputs.argmax(axis=1), chances[:, 0]
+        best = zip(*[column.tolist() for column in columns], strict=True)
         rates = node.radio.rates_nats
         self.qualities = {
-            name: Quality(snr, goodput, rates[number])
-            for name, snr, (goodput, number) in zip(names, snrs, best, strict=True)
+            name: Quality(snr, goodput, rates[number], max(sure, USELESS_SHARE))
+            for name, snr, (goodput, number, sure) in zip(names, snrs, best, strict=True)
             if goodput > USELESS_SHARE * rates[0]
         }
 

@@ -4,50 +4,85 @@ It is a layer under both parts: the tolls of idle relays follow that price, and 
 of the price tone. Whichever part comes first in a frame does the work.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.offers import best_offers
-from fadenet_agents.policies.pricing.packing import FINE, KEY, Advert, head_of, pack_report
-from fadenet_agents.policies.pricing.routes import spending
+from fadenet_agents.policies.pricing.packing import FINE, Cell, Head, head_of, tag_of
+from fadenet_agents.policies.pricing.toll import spending
 from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES, LinkQuality
 from fadenet_agents.view import Link, NodeView
+
+Reserve = Callable[[Sequence[Link]], tuple[tuple[Cell, ...], Mapping[str, float]]]
+"""From the links, the cells to announce and the data that is left for the contest."""
+
+
+class Light(NamedTuple):
+    """The head of a queue that reservations may carry."""
+
+    nats: float
+    waited_frames: int
 
 
 class Claims:
     def __init__(self, node: NodeView) -> None:
         self._node = node
-        self.own = 0.0
+        self.own = 0
+        """Its FINE code."""
+        self.heads: dict[str, Head] = {}
+        """Of the reports that were heard lately."""
         self.others: list[tuple[int, str]] = []
-        """The FINE code of each neighbour's claim, with its name."""
+        """Each claim among them, with its node."""
         first_claims = [c.FIRST_TOLL * spending(flow, node) for flow in node.flows]
         self.air_price = max(first_claims, default=0.0)
         """What the strongest claims nearby come to; 0 until one is known."""
-        self.staked_in = -1
+        self.part_slots = float(node.frame_slots)
+        """The least that the scheduler gives a link."""
+        self.reserve: Reserve | None = None
+        self.light: Mapping[str, Light] | None = None
+        """From the routing: the data that should not wait for a burst. None names no opinion."""
+        self.hurried: set[str] = set()
+        """From the routing: the queues whose weights it has raised to the going price."""
+        self.staked_in = self._heard_in = -1
         self._agreed_in = node.slot
-        self._must_agree = False
+        self._is_hurried = False
 
-    def stake(
-        self, links: Sequence[Link], quality: LinkQuality, adverts: Iterable[Advert] = ()
-    ) -> None:
-        """Announce the worth of the best link. The adverts share its key, which saves bits."""
+    def stake(self, links: Sequence[Link], quality: LinkQuality) -> Head:
+        """The head of this frame's report, with the worth of the best link."""
         node = self._node
-        offers = best_offers(node, links, quality.qualities)
-        self.own, self.others, self.staked_in = offers[0].worth if offers else 0.0, [], node.slot
-        self._must_agree = bool(self.own) or quality.is_fresh
-        node.announce({KEY: pack_report(self.own, self.air_price, adverts)})
+        cells, backlog_nats = self.reserve(links) if self.reserve else ((), node.backlog_nats)
+        self.own, self.staked_in, self._is_hurried, tag = 0, node.slot, False, 0
+        part_slots = self.part_slots * node.data_share
+        if links and (offers := best_offers(links, backlog_nats, quality.qualities, part_slots)):
+            self.own, tag = FINE.code(offers[0].worth), tag_of(offers[0].receiver)
+            self._is_hurried = not self.hurried.isdisjoint(offers[0].destinations)
+        return Head(self.own, FINE.code(self.air_price), tag, self._is_hurried, cells)
 
-    def agree(self) -> None:
+    def hear(self) -> None:
         """Once the reports are in, take the neighbours' geometric mean of the price of air, and
         move it towards the strongest claim."""
-        node = self._node
-        if not self._must_agree or self.staked_in != node.slot:
+        node, slot = self._node, self._node.slot
+        if self._heard_in == slot:
             return
-        heads = [(head, name) for name, it in node.reports.items() if (head := head_of(it))]
-        self.others = [(head[0], name) for head, name in heads if head[0]]
-        top_claim = FINE.value(max([FINE.code(self.own), *[code for code, _ in self.others]]))
-        slots, self._agreed_in, self._must_agree = node.slot - self._agreed_in, node.slot, False
-        pull = c.SMOOTHING * min(max(slots / node.frame_slots, 1.0), SURVEY_FRAMES)
-        codes = [code for code in (*[it[1] for it, _ in heads], FINE.code(self.air_price)) if code]
-        agreed = FINE.value(sum(codes) / len(codes)) if codes else top_claim
-        self.air_price = agreed * (top_claim / agreed) ** pull if top_claim else agreed
+        self._heard_in = slot
+        # Neighbours rank each other alike only if a claim that one of them missed still counts.
+        is_crowd = len(node.reports) > c.STEPS
+        since = slot - (1 if is_crowd else SURVEY_FRAMES * node.frame_slots)
+        self.heads = heads = {
+            name: head
+            for name, report in node.reports.items()
+            if report.slot > since and (head := head_of(report))
+        }
+        self.others = [(head[0], name) for name, head in heads.items() if head[0]]
+        frames = (slot - self._agreed_in) / node.frame_slots
+        if not (self.own or frames >= SURVEY_FRAMES or not self.air_price):
+            return
+        self._agreed_in = slot
+        claims = [code for code, name in self.others if not heads[name].is_hurried]
+        top = max([0 if self._is_hurried else self.own, *claims])
+        prices = FINE.code(self.air_price), *[head[1] for head in heads.values()]
+        codes = [code for code in prices if code]
+        agreed = sum(codes) / len(codes) if codes else top
+        pull = c.SMOOTHING * min(max(frames, 1.0), SURVEY_FRAMES) if top else 0.0
+        self.air_price = FINE.value(agreed + pull * (top - agreed))

@@ -1,38 +1,40 @@
-"""The 15 tuned constants of `pricing`. `benchmarks/sensitivity.py` moves each by 30%.
+"""The tuned constants of `pricing`. `benchmarks/sensitivity.py` moves each by 30%.
 
-A burst is what a node's cheapest hop could send in one frame.
+A burst is what a node's cheapest hop sends in one part of a frame.
 """
 
-WINDOW_BURSTS = 1.3
-"""A greedy source keeps this much queued: enough to fill a frame, and too little to flood."""
-SOURCE_GAIN = 0.2
-"""A source's toll moves by this much, in log terms, for each burst too few or too many."""
+TARGET_FRAMES = 5.5
+"""A relay steers its queue to so many frames of its own flow: its share of the delay."""
+SHORT_FRAMES = 3.0
+"""The same for a source, and for a queue in which other data waits behind a greedy flow's."""
+LEAST_BURSTS = 1.5
+"""A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""
-
-TARGET_BURSTS = 1.5
-"""What a busy relay keeps queued, so that it has a full frame to send when it wins one."""
-BUSY_SHARE = 0.2
-"""A relay is busy once its inflow fills this share of its hop. Idle ones aim to stay empty."""
-PRESSURE_GAIN = 0.3
-"""A relay's toll is at once higher by this share for each burst above its target…"""
-RELAY_GAIN = 0.02
+PRESSURE_GAIN = 0.5
+"""A toll is at once higher by this share for each target that its queue is too long…"""
+LEVEL_GAIN = 0.03
 """…and its level takes that over, by this much a frame: a high price needs no long queue."""
-BACKPRESSURE_GAIN = 0.06
-"""A next hop that is a burst fuller looks dearer by this share, or strong links flood weak ones."""
-IDLE_DISCOUNT = 0.6
-"""An idle node asks this share of the going price of air, so that its routes get tried."""
+SLACK_GAIN = 5.0
+"""While a source's queue stays short, as at first or after an outage, its toll falls faster."""
+BACKPRESSURE_GAIN = 0.05
+"""A next hop that is a target fuller looks dearer by this share, or weak links are flooded."""
+IDLE_DISCOUNT = 0.5
+"""An idle relay asks this share of the going price of air, so that its routes get tried."""
+STRETCH = 1.5
+"""Routes are kept up to this many times as long as the shortest, which keeps the work local."""
 SMOOTHING = 0.05
 """The weight of one frame in every running mean: long enough to span a queue's turns."""
 
-LIGHT_BUDGET = 0.25
-"""An inelastic flow bids this share of what a greedy one would spend, however little it brings."""
-
+LIGHT_SHARE = 0.125
+"""A queue is light if its inflow needs no more than this share of a frame."""
+CELL_COST = 0.1
+"""Light data reserves one more cell if that gets this share more of it through."""
 PATIENCE = 0.3
-"""A first step that would gain less than this share of the claim is left to better fits."""
+"""At its first step, a link leaves a part in which it gains less than this of the next claim."""
 PRICE_SCALE = 0.6
 """c ÷ the going price of air. More drowns the prices in noise, and less clips them at Pmax."""
 STEPS = 20
 """The most steps of a frame on the air. Later ones would serve only the weakest claims."""
-CALL_SYMBOLS = 224
+CALL_SYMBOLS = 256
 """The shortest mini-slot of a call. Small networks can afford longer ones, for weaker links."""

@@ -2,9 +2,12 @@
 
 import math
 import struct
+import zlib
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
+from fadenet_agents.policies.pricing.parts import PARTS
 from fadenet_protocol.messages import Backlog
 
 KEY = ""
@@ -15,28 +18,94 @@ class LogCode:
     """Positive numbers as whole steps of their logarithm. Code 0 stands for 0."""
 
     def __init__(self, bits: int, steps_per_octave: int, lowest: float) -> None:
-        self._top, self._steps = 2**bits - 1, steps_per_octave
+        self.top, self._steps = 2**bits - 1, steps_per_octave
         self._offset = 1.0 - steps_per_octave * math.log2(lowest)
 
     def code(self, value: float) -> int:
         if not value > 0.0:
             return 0
-        return round(min(max(self._steps * math.log2(value) + self._offset, 1.0), self._top))
+        return round(min(max(self._steps * math.log2(value) + self._offset, 1.0), self.top))
 
     def value(self, code: float) -> float:
         return math.exp2((code - self._offset) / self._steps) if code else 0.0
 
+    def rounded(self, value: float) -> float:
+        return self.value(self.code(value))
+
 
 FINE = LogCode(16, 256, 2.0**-127)
-COARSE = LogCode(8, 8, 2.0**-16)
+DISTANCE = LogCode(12, 128, 2.0**-6)
+COARSE = LogCode(8, 6, 2.0**-14)
 _COARSE_VALUES = [COARSE.value(code) for code in range(256)]
 BUSY = _COARSE_VALUES[-1]
-"""The interference that a node reports while it cannot receive."""
+"""The harm or interference of a part of the frame that a node cannot use."""
 
-_HEAD = struct.Struct("<HH")
-_ADVERT = struct.Struct("<HHBBB")
-_CALL = struct.Struct("<HBBB")
-_REPLY_BYTES = 4
+_HEAD = struct.Struct("<HHBB")
+_CALL = struct.Struct(f"<HBBB{PARTS}s")
+_REPLY = struct.Struct(f"<HB{PARTS}s{PARTS}s")
+_ADVERT_BYTES = 5
+EPOCHS = 64
+"""Epochs are told modulo this, and read against the clock."""
+MOST_RANK = 15
+
+REPORT_BITS = 512
+"""What a report may take at least, whatever its mini-slot."""
+HEAD_BITS, CELL_BITS, ADVERT_BITS, BACKLOG_BITS = 96 + 8 * _HEAD.size, 16, 72, 32
+"""On the air, with the packet's and the report's own fields."""
+CALL_BITS = 96 + 8 * _REPLY.size
+
+
+@lru_cache(maxsize=4_096)
+def tag_of(name: str) -> int:
+    """A node's name in one byte. Two that share one only defer to each other needlessly."""
+    return zlib.crc32(name.encode(errors="replace")) % 255 + 1
+
+
+class Cell(NamedTuple):
+    """A reservation in a report."""
+
+    number: int
+    standing: int
+    """`BORROWED`, `OWNED`, or `ECHO` from its receiver."""
+    tag: int
+    """Of the link's other end; 0 for a broadcast."""
+
+
+BORROWED, OWNED, ECHO = range(3)
+
+
+class Head(NamedTuple):
+    """What a report says of this frame's air. The two prices are FINE codes."""
+
+    claim: int
+    air_price: int
+    receiver_tag: int = 0
+    is_hurried: bool = False
+    """Whether the claim follows from the going price, which must then not follow it."""
+    cells: tuple[Cell, ...] = ()
+
+    def pack(self) -> bytes:
+        cells = [byte for it in self.cells for byte in (it.number | it.standing << 5, it.tag)]
+        return _HEAD.pack(*self[:3], len(self.cells) | self.is_hurried << 7) + bytes(cells)
+
+
+def head_of(report: Backlog) -> Head | None:
+    """None for a neighbour that runs another policy."""
+    packed = report.extra.get(KEY)
+    return _head(packed) if type(packed) is bytes else None
+
+
+@lru_cache(maxsize=256)
+def _head(packed: bytes) -> Head | None:
+    if len(packed) < _HEAD.size:
+        return None
+    claim, air_price, tag, count = _HEAD.unpack_from(packed)
+    cells: tuple[Cell, ...] = ()
+    if count & 127:
+        rest = packed[_HEAD.size : _HEAD.size + 2 * (count & 127)]
+        pairs = zip(rest[::2], rest[1::2], strict=False)
+        cells = tuple([Cell(byte & 31, byte >> 5, other) for byte, other in pairs])
+    return Head(claim, air_price, tag, count > 127, cells)
 
 
 class Advert(NamedTuple):
@@ -44,76 +113,85 @@ class Advert(NamedTuple):
 
     distance: float
     """Slots of air for each nat, on the shortest way there; 0 if it knows of none."""
+    epoch: int
+    """How new that distance is. Only the destination begins a new one."""
     horizon: float
     """How long a way on from here is still of use to some source."""
-    news_frame: int
-    """When the destination last spoke, as far as this node knows."""
-    budget: float
-    """What each hop may bid a frame for the data of a light flow."""
-    burst_nats: float
+    fill: float = 0.0
+    """Its queue ÷ the queue that it aims at."""
+    is_greedy: bool = False
+    """Whether a greedy flow feeds that queue."""
+    is_inelastic: bool = False
+    """Whether any other flow does."""
 
 
-def pack_report(claim: float, air_price: float, adverts: Iterable[Advert]) -> bytes:
-    """The adverts are in the order of the report's prices."""
-    parts = [_HEAD.pack(FINE.code(claim), FINE.code(air_price))]
-    for distance, horizon, news_frame, budget, burst_nats in adverts:
-        codes = COARSE.code(budget / air_price if air_price else 0.0), COARSE.code(burst_nats)
-        parts.append(
-            _ADVERT.pack(FINE.code(distance), FINE.code(horizon), news_frame % 256, *codes)
-        )
-    return b"".join(parts)
+def pack_adverts(adverts: Iterable[Advert]) -> bytes:
+    """In the order of the report's prices. A horizon is rounded down, so that none can circle."""
+    return b"".join(
+        [
+            (
+                DISTANCE.code(it.distance)
+                | max(DISTANCE.code(it.horizon) - 1, 0) << 12
+                | it.epoch % EPOCHS << 24
+                | it.is_inelastic << 30
+                | it.is_greedy << 31
+                | min(round(16.0 * it.fill), 255) << 32
+            ).to_bytes(_ADVERT_BYTES, "little")
+            for it in adverts
+        ]
+    )
 
 
-def _packed(report: Backlog) -> bytes | None:
-    """None for a neighbour that runs another policy."""
+def advert_of(report: Backlog, place: int, epoch_now: int) -> Advert | None:
+    """That which goes with the report's price at this place."""
     packed = report.extra.get(KEY)
-    return packed if type(packed) is bytes and len(packed) >= _HEAD.size else None
+    if type(packed) is not bytes or len(packed) < _ADVERT_BYTES * len(report.price):
+        return None
+    start = len(packed) - _ADVERT_BYTES * (len(report.price) - place)
+    return _advert(packed[start : start + _ADVERT_BYTES], epoch_now)
 
 
-def head_of(report: Backlog) -> tuple[int, int] | None:
-    """The FINE codes of the sender's claim and of its price of air."""
-    packed = _packed(report)
-    return None if packed is None else _HEAD.unpack_from(packed)
-
-
-def adverts_of(report: Backlog, frame_slots: int) -> Iterable[tuple[str, Advert]]:
-    packed = _packed(report)
-    if packed is None or len(packed) != _HEAD.size + _ADVERT.size * len(report.price):
-        return ()
-    return zip(report.price, _adverts(packed, report.slot // frame_slots), strict=True)
-
-
-def _adverts(packed: bytes, frame: int) -> list[Advert]:
-    air_price = FINE.value(_HEAD.unpack_from(packed)[1])
-    return [
-        Advert(
-            FINE.value(distance),
-            FINE.value(horizon),
-            frame - (frame - news) % 256,
-            air_price * _COARSE_VALUES[budget],
-            _COARSE_VALUES[burst],
-        )
-        for distance, horizon, news, budget, burst in _ADVERT.iter_unpack(packed[_HEAD.size :])
-    ]
+@lru_cache(maxsize=1_024)
+def _advert(packed: bytes, epoch_now: int) -> Advert:
+    bits = int.from_bytes(packed, "little")
+    epoch = epoch_now - (epoch_now - (bits >> 24)) % EPOCHS
+    distance, horizon = DISTANCE.value(bits & 4095), DISTANCE.value(bits >> 12 & 4095)
+    return Advert(
+        distance, epoch, horizon, (bits >> 32) / 16.0, *[bool(bits >> at & 1) for at in (31, 30)]
+    )
 
 
 class Call(NamedTuple):
-    """A sender's offer of a link. With no weight it only asks for the interference."""
+    """A sender's offer of a link. Worths are weighted goodputs, for each slot."""
 
     weight: float
     supply_nats: float
-    """The data at hand, for each slot of the frame."""
-    harm: float
-    """What the others would lose if it sent at full power."""
+    """The data at hand, for each slot of one part."""
+    harms: tuple[float, ...]
+    """In each part, what the others would lose if it sent at full power."""
+    next_claim: float
+    """The highest that has its step yet to come; 0 after the first pass."""
+    rank: int
+    """How many higher claims it heard. `MOST_RANK` says that it cannot call again."""
     shape: int
     """How deep its fades are: see `FadingShape`."""
+    reserved: int = 0
+    """The cells that it must keep clear of, as bits."""
     power_share: float = 1.0
     """Its Pmax ÷ the nominal one."""
 
     def pack(self) -> bytes:
-        harm = COARSE.code(self.harm / self.weight if self.weight else 0.0)
-        packed = _CALL.pack(FINE.code(self.weight), COARSE.code(self.supply_nats), harm, self.shape)
-        return packed + bytes([] if self.power_share == 1.0 else [COARSE.code(self.power_share)])
+        code, weight = COARSE.code, self.weight
+        harms = [255 if it == BUSY else min(code(it / weight), 254) for it in self.harms]
+        packed = _CALL.pack(
+            max(FINE.code(weight), 1),
+            code(self.supply_nats),
+            code(self.next_claim / weight),
+            self.rank << 4 | self.shape,
+            bytes(harms),
+        )
+        share = b"" if self.power_share == 1.0 else bytes([code(self.power_share)])
+        return packed + _pack_cells(self.reserved) + share
 
 
 class Reply(NamedTuple):
@@ -121,23 +199,44 @@ class Reply(NamedTuple):
 
     snr: float
     """At full power."""
-    inr: float
-    rate_number: int | None
-    """None turns the link down."""
-    power_step: int = 0
+    inrs: tuple[float, ...]
+    responses: tuple[int, ...]
+    """In each part, the number of a rate and power; 0 turns it down."""
+    reserved: int = 0
+    """The cells that either end must keep clear of."""
 
     def pack(self) -> bytes:
-        rate = 0 if self.rate_number is None else self.rate_number + 1
-        return bytes([COARSE.code(self.snr), COARSE.code(self.inr), rate, self.power_step])
+        inrs = bytes(map(COARSE.code, self.inrs))
+        packed = _REPLY.pack(0, COARSE.code(self.snr), inrs, bytes(self.responses))
+        return packed + _pack_cells(self.reserved)
+
+
+def _pack_cells(cells: int) -> bytes:
+    return cells.to_bytes(4, "little") if cells else b""
 
 
 def unpack_note(packed: object) -> Call | Reply | None:
-    if type(packed) is not bytes or len(packed) < _REPLY_BYTES:
+    """A reply has no weight. One with no SNR asks the sender to call again."""
+    if type(packed) is not bytes or len(packed) < _CALL.size:
         return None
-    if len(packed) == _REPLY_BYTES:
-        snr, inr, rate, power_step = packed
-        return Reply(COARSE.value(snr), COARSE.value(inr), rate - 1 if rate else None, power_step)
-    weight, supply, harm, shape = _CALL.unpack_from(packed)
-    power_share = COARSE.value(packed[-1]) if len(packed) > _CALL.size else 1.0
-    weight = FINE.value(weight)
-    return Call(weight, COARSE.value(supply), weight * COARSE.value(harm), shape, power_share)
+    values = _COARSE_VALUES
+    if packed[0] or packed[1]:
+        code, supply, next_claim, both, coded = _CALL.unpack_from(packed)
+        weight, rest = FINE.value(code), packed[_CALL.size :]
+        harms = tuple([BUSY if it == 255 else weight * values[it] for it in coded])
+        reserved = int.from_bytes(rest[:4], "little") if len(rest) > 3 else 0
+        share = values[rest[-1]] if len(rest) % 4 else 1.0
+        rival = weight * values[next_claim]
+        return Call(weight, values[supply], harms, rival, both >> 4, both & 15, reserved, share)
+    if len(packed) < _REPLY.size:
+        return None
+    _, snr, inrs, responses = _REPLY.unpack_from(packed)
+    reserved = int.from_bytes(packed[_REPLY.size :][:4], "little")
+    return Reply(values[snr], tuple([values[it] for it in inrs]), tuple(responses), reserved)
+
+
+def fields_of(packed: object) -> dict[str, object] | None:
+    """A call or a reply by its fields, for people to read."""
+    if (message := unpack_note(packed)) is None:
+        return None
+    return {"kind": type(message).__name__.lower(), **message._asdict()}

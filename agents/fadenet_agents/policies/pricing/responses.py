@@ -6,69 +6,86 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadenet_agents.policies.pricing.constants import SMOOTHING
-from fadenet_agents.toolkit.link_quality import SHAPES, USELESS_SHARE, rayleigh_exponent, success
+from fadenet_agents.policies.pricing import constants as c
+from fadenet_agents.policies.pricing.packing import BUSY, Call
+from fadenet_agents.toolkit.link_quality import USELESS_SHARE, LinkQuality, rayleigh_exponent
 from fadenet_agents.view import NodeView
 
 POWER_STEP_DB = 1.75
 
 
 class Response(NamedTuple):
+    """In one part of the frame."""
+
+    number: int
+    """Of its rate and power, from 1."""
     net: float
-    link: int
-    rate_number: int
-    power_step: int
-    worth: float
-    """The weighted goodput, before the harm to others."""
+    """w μ q − p y, for each slot."""
+    price: float
+    """φ = −∂(w μ q) ÷ ∂(interference ÷ noise)."""
 
 
 class Responder:
-    def __init__(self, node: NodeView) -> None:
+    """The pairs of a rate and a power are numbered, so that a reply fits each in a byte."""
+
+    def __init__(self, node: NodeView, quality: LinkQuality) -> None:
         radio = node.radio
-        self._node = node
-        self._rates = np.array(radio.rates_nats)
-        least = radio.min_power_w / radio.max_power_w
-        steps = min(math.ceil(-10.0 * math.log10(least) / POWER_STEP_DB), 63) + 1
-        self._powers = [max(10.0 ** (-POWER_STEP_DB / 10.0 * step), least) for step in range(steps)]
-        self._grid_rates = np.repeat(self._rates, steps)
-        self._grid_powers = np.tile(self._powers, len(self._rates))
-        self._needs = np.repeat(radio.sinr_needed, steps) / self._grid_powers
-        self._inr_ratios: dict[str, float] = {}
+        self._quality = quality
+        self._radio = radio
+        self._per_rate = 255 // len(radio.rates_nats)
+        self.step_db = max(POWER_STEP_DB, 40.0 / self._per_rate)
+        self._least_share = radio.min_power_w / radio.max_power_w
+        range_db = -10.0 * math.log10(self._least_share)
+        steps = range(min(math.ceil(range_db / self.step_db) + 1, self._per_rate))
+        self._numbers = [
+            1 + rate * self._per_rate + step
+            for rate in range(len(radio.rates_nats))
+            for step in steps
+        ]
+        self._rates = np.array([self.rate_nats(it) for it in self._numbers])
+        self._costs = np.array([self.power_share(it) for it in self._numbers]) / self._rates
+        self._needs = np.array([self.need(it) for it in self._numbers])
 
-    def power_share(self, step: int) -> float:
-        return self._powers[min(step, len(self._powers) - 1)]
+    def rate_nats(self, number: int) -> float:
+        rates = self._radio.rates_nats
+        return rates[min((number - 1) // self._per_rate, len(rates) - 1)]
 
-    def need(self, rate_number: int, power_step: int) -> float:
+    def power_share(self, number: int) -> float:
+        below_db = self.step_db * ((number - 1) % self._per_rate)
+        return max(math.pow(10.0, -below_db / 10.0), self._least_share)
+
+    def need(self, number: int) -> float:
         """γ ÷ the share of Pmax."""
-        return self._node.radio.sinr_needed[rate_number] / self.power_share(power_step)
+        return self._radio.sinr_for(self.rate_nats(number)) / self.power_share(number)
 
-    def guess_inr(self, name: str, inr_here: float) -> float:
-        """Until a receiver has told, the interference here stands in for that there."""
-        return inr_here * self._inr_ratios.get(name, 1.0)
+    def fill(
+        self, call: Call, snr: float, inrs: Sequence[float], sizes: Sequence[float]
+    ) -> list[Response | None]:
+        """Part by part until the data runs out, the rate and power with the largest w μ q − p y.
 
-    def compare_inrs(self, name: str, inr_here: float, inr_there: float) -> None:
-        """Learn by how much that guess is off, as a rule."""
-        ratio = self._inr_ratios.get(name, 1.0)
-        self._inr_ratios[name] = ratio * (inr_there / (inr_here * ratio)) ** (2.0 * SMOOTHING)
-
-    def best_responses(
-        self, offers: Sequence[tuple[float, float, float, float]], harm: float, shape: int
-    ) -> list[Response]:
-        """For each link, the rate and power with the largest w μ q − p y, if that is positive.
-
-        Each offer is (weight, supply in nats per slot, SNR at full power, interference ÷ noise).
-        A burst that ends early is worth less, and harms less.
+        Taking the first parts that pay packs links together, and leaves whole parts to those that
+        can share with nobody. `sizes` are the shares of each part that are not reserved.
         """
-        weights, supplies, snrs, inrs = np.array(offers).T[:, :, None]
-        rates, powers = self._grid_rates, self._grid_powers
-        chances = success(rayleigh_exponent(self._needs / snrs, inrs), min(shape, len(SHAPES) - 1))
-        carried = np.minimum(supplies, rates)
-        nets = carried * (weights * chances - harm * powers / rates)
-        responses = []
-        for link, best in enumerate(nets.argmax(axis=1).tolist()):
-            net, chance = nets.item(link, best), chances.item(link, best)
-            if net > 0.0 and chance > USELESS_SHARE:
-                worth = offers[link][0] * chance * carried.item(link, best)
-                rate_number, power_step = divmod(best, len(self._powers))
-                responses.append(Response(net, link, rate_number, power_step, worth))
+        responses: list[Response | None] = [None] * len(sizes)
+        needs, rates = self._needs / snr, self._rates
+        left, last_rate, chances, chances_at = call.supply_nats, 0.0, needs, -1.0
+        for part, (size, inr, harm) in enumerate(zip(sizes, inrs, call.harms, strict=False)):
+            if not size or BUSY in (inr, harm):
+                continue
+            if inr != chances_at:
+                exponents = rayleigh_exponent(needs, inr) if inr else needs
+                chances, chances_at = self._quality.useful(exponents, call.shape), inr
+            carried = np.minimum(rates, left / size)
+            nets = carried * (call.weight * chances - harm * self._costs)
+            best = int(nets.argmax())
+            net, chance = nets.item(best), chances.item(best)
+            # A remainder that would leave a part half empty must beat the next claim outright.
+            least = call.next_claim * (1.0 if left < size * last_rate else c.PATIENCE)
+            if net > least and chance > USELESS_SHARE:
+                need, worth = needs.item(best), call.weight * chance * carried.item(best)
+                price = worth * need / (1.0 + need * inr)
+                responses[part] = Response(self._numbers[best], net, price)
+                last_rate = rates.item(best)
+                if (left := left - size * last_rate) <= 0.0:
+                    break
         return responses

@@ -1,84 +1,119 @@
-"""The destinations that a node follows, and what they make of its links and admissions."""
+"""The destinations that a node follows, and what they make of its links, admissions and reports."""
 
 import math
-from collections.abc import Mapping
 
-from fadenet_agents.policies.pricing import constants as c
-from fadenet_agents.policies.pricing.packing import KEY, Advert, adverts_of
-from fadenet_agents.policies.pricing.routes import HeardAdverts, Route, spending
+from fadenet_agents.policies.pricing.claims import Claims
+from fadenet_agents.policies.pricing.packing import (
+    ADVERT_BITS,
+    BACKLOG_BITS,
+    CELL_BITS,
+    HEAD_BITS,
+    KEY,
+    REPORT_BITS,
+    Head,
+    pack_adverts,
+)
+from fadenet_agents.policies.pricing.routes import Route
 from fadenet_agents.routing import Differentials, heaviest_first
-from fadenet_agents.toolkit.link_quality import Quality
+from fadenet_agents.toolkit.link_quality import LinkQuality
 from fadenet_agents.view import Link, NodeView
-from fadenet_protocol.messages import OwnFlow
+from fadenet_protocol.messages import Backlog, OwnFlow
 
 
 class RouteTable:
     """A node follows only the destinations whose data could come its way."""
 
-    def __init__(self, node: NodeView) -> None:
+    def __init__(self, node: NodeView, quality: LinkQuality, claims: Claims) -> None:
         self._node = node
-        self.by_destination: dict[str, Route] = {}
-        for destination in dict.fromkeys(flow.destination for flow in node.flows):
-            own = [spending(flow, node) for flow in node.flows if flow.destination == destination]
-            first_toll = c.FIRST_TOLL * math.fsum(own)
-            self.by_destination[destination] = Route(node, destination, first_toll)
+        self._quality = quality
+        self._claims = claims
+        self._routes: dict[str, Route] = {}
+        self._filed: dict[str, Backlog] = {}
+        self._has_strangers = False
+        for flow in node.flows:
+            self._route_to(flow.destination)
 
-    def is_searching(self) -> bool:
-        routes = self.by_destination
-        if not routes.keys() >= self._node.backlog_nats.keys():
-            return True
-        return not all(route.price for route in routes.values())
-
-    def survey(self, qualities: Mapping[str, Quality], air_price: float) -> None:
-        node, routes = self._node, self.by_destination
-        frame = node.slot // node.frame_slots
-        heard: dict[str, HeardAdverts] = {name: [] for name in (*routes, *node.backlog_nats)}
-        strangers: HeardAdverts = []
-        for name, quality in qualities.items():
-            report = node.reports[name]
+    def hear(self) -> None:
+        """File this frame's reports under the destinations that they name. Few are ever read."""
+        node, routes, slot = self._node, self._routes, self._node.slot
+        filed, self._filed, self._has_strangers = self._filed, dict(node.reports), False
+        for name, report in node.reports.items():
             if KEY not in report.extra:
-                # It says nothing of routes, so it is taken to be a few weak hops from anywhere.
-                guess = Advert(4.0 / node.radio.rates_nats[0], 0.0, frame, 0.0, 0.0)
-                strangers.append((name, quality, guess))
-            for destination, advert in adverts_of(report, node.frame_slots):
-                heard.setdefault(destination, []).append((name, quality, advert))
-        heard.pop(node.id, None)
-        for destination, adverts in heard.items():
-            adverts += [one for one in strangers if one[0] != destination]
-            if direct := qualities.get(destination):
-                news_frame = node.reports[destination].slot // node.frame_slots
-                adverts.append((destination, direct, Advert(0.0, 0.0, news_frame, 0.0, 0.0)))
-            route = routes.get(destination) or Route(node, destination, c.IDLE_DISCOUNT * air_price)
-            route.survey(adverts, frame)
-            if route.is_needed:
-                routes[destination] = route
-            else:
-                routes.pop(destination, None)
+                self._has_strangers = True
+            elif report is not filed.get(name):
+                for place, (destination, price) in enumerate(report.price.items()):
+                    if route := routes.get(destination) or self._route_to(destination):
+                        before = route.ways.told.get(name)
+                        route.ways.told[name] = report, place, price
+                        if not (before and 0.5 * price < before[2] < 2.0 * price):
+                            route.next_survey = slot  # A new way, a lost one, or a search.
 
-    def update(self, air_price: float, with_idle: bool) -> None:
-        for route in self.by_destination.values():
-            if with_idle or not route.is_idle:
-                route.update(air_price)
+    def update(self) -> dict[str, float]:
+        """Survey the routes that are due, and move the tolls of those in use. Gives the prices."""
+        node, routes = self._node, self._routes
+        for destination in node.backlog_nats:
+            if (route := self._route_to(destination)) and not route.is_followed:
+                route.next_survey = node.slot
+        self._quality.refresh(is_urgent=any(it.flows and not it.price for it in routes.values()))
+        prices = {}
+        for destination, route in list(routes.items()):
+            if is_due := node.slot >= route.next_survey:
+                route.survey(self._quality.qualities, self._has_strangers)
+            if route.is_followed:
+                if is_due or not route.is_idle:
+                    route.update()
+                prices[destination] = route.price
+        self._claims.light = {
+            name: light
+            for name in node.backlog_nats
+            if (route := routes.get(name)) and (light := route.light())
+        }
+        return prices
+
+    def announce(self, head: Head) -> None:
+        """As many destinations as fit the report, the most urgent first."""
+        node = self._node
+        told = [route for route in self._routes.values() if route.is_told]
+        if node.layout and node.timing:
+            slowest = min(node.timing.mode_bits_per_symbol, default=0.3)
+            bits = max(REPORT_BITS, slowest * node.layout.backlogs.mini_slot_symbols)
+            bits -= HEAD_BITS + CELL_BITS * len(head.cells)
+            if len(told) * (ADVERT_BITS + BACKLOG_BITS) > bits:
+                told.sort(key=Route.urgency, reverse=True)
+                for count, route in enumerate(told):
+                    bits -= ADVERT_BITS + BACKLOG_BITS * (route.destination in node.backlog_nats)
+                    if bits < 0 and count:
+                        del told[count:]
+                        break
+        told.sort(key=lambda route: route.destination)
+        node.reported = [route.destination for route in told]
+        node.announce({KEY: head.pack() + pack_adverts([route.tell() for route in told])})
 
     def weigh(self) -> list[Link]:
         node = self._node
+        self._claims.hurried = set()
         differentials: Differentials = {}
         for destination, backlog_nats in node.backlog_nats.items():
-            if backlog_nats and (route := self.by_destination.get(destination)) and route.price:
+            if backlog_nats and (route := self._routes.get(destination)) and route.price:
                 for name, fall in route.differentials(backlog_nats):
                     differentials.setdefault(name, []).append((fall, destination))
         return heaviest_first(differentials, node.gains)
 
     def admission_rate(self, flow: OwnFlow, backlog_nats: float) -> float:
-        """Fill the window, shared among the flows to one destination by their demands."""
-        node, route = self._node, self.by_destination[flow.destination]
+        """U′⁻¹(λ), while the queue is under twice its target: so no start can flood."""
+        node, route = self._node, self._routes[flow.destination]
         route.greedy_flows.append(flow)
         if not route.price:
             return 0.0
-        room_nats = max(c.WINDOW_BURSTS * route.toll.burst_nats - backlog_nats, 0.0)
+        room_nats = max(2.0 * route.toll.unit_nats - backlog_nats, 0.0)
         rivals = [one for one in route.flows if one.rate_nats_per_slot is None]
         total = math.fsum([route.demand(one, route.price) for one in rivals])
-        if route.toll.is_price_taker:
-            room_nats = min(room_nats, total * node.frame_slots)
-        share = route.demand(flow, route.price) / total if total else 0.0
-        return share * min(room_nats / node.frame_slots, node.radio.rates_nats[-1])
+        if not total:
+            return 0.0
+        share = route.demand(flow, route.price) / total
+        return share * min(total, room_nats / node.frame_slots, node.radio.rates_nats[-1])
+
+    def _route_to(self, destination: str) -> Route | None:
+        if destination not in self._routes and destination != self._node.id:
+            self._routes[destination] = Route(self._node, destination, self._claims)
+        return self._routes.get(destination)

@@ -1,189 +1,214 @@
-"""Queue prices as sums of tolls: λ = min over next hops of (their λ + toll ÷ goodput).
-
-Next hops are the neighbours that are closer to the destination, so data never goes round in a
-loop, however the tolls move.
-"""
+"""Queue prices as sums of tolls: λ = min over next hops of (their λ + toll ÷ goodput)."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 from fadenet_agents.data.sources import elastic_rate
 from fadenet_agents.policies.pricing import constants as c
-from fadenet_agents.policies.pricing.limits import (
-    MOST_EXCESS_BURSTS,
-    MOST_OFFERS,
-    MOST_SAVED_FRAMES,
-    NEGLIGIBLE_SHARE,
-    ROUTE_LIFETIME_FRAMES,
-    STRETCH,
-)
-from fadenet_agents.policies.pricing.packing import Advert
-from fadenet_agents.policies.pricing.toll import Toll
-from fadenet_agents.toolkit.link_quality import Quality
+from fadenet_agents.policies.pricing.claims import Claims, Light
+from fadenet_agents.policies.pricing.packing import KEY, Advert
+from fadenet_agents.policies.pricing.toll import MOST_EXCESS, Toll, spending
+from fadenet_agents.policies.pricing.ways import EPOCH_FRAMES, NextHop, Ways
+from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES, Quality
 from fadenet_agents.view import NodeView
-from fadenet_protocol.messages import Backlog, OwnFlow
+from fadenet_protocol.messages import OwnFlow
 
 _LARGEST_PRICE = 1e37
 
-HeardAdverts = list[tuple[str, Quality, Advert]]
-
-
-class NextHop(NamedTuple):
-    name: str
-    quality: Quality
-    burst_nats: float
-    """Its own; 0 for the destination, and for a node with another policy."""
-
-
-Onward = list[tuple[NextHop, float, Backlog]]
+Onward = list[tuple[NextHop, float]]
+"""The next hops that have a way on, with their newest prices."""
 
 
 class Route:
     """One node's standing towards one destination."""
 
-    def __init__(self, node: NodeView, destination: str, first_toll: float) -> None:
+    def __init__(self, node: NodeView, destination: str, claims: Claims) -> None:
         self._node = node
+        self._claims = claims
         self.destination = destination
+        self.ways = Ways(node, destination)
         self.flows = [flow for flow in node.flows if flow.destination == destination]
         self.greedy_flows: list[OwnFlow] = []
         """The elastic ones that are running in this frame."""
-        self.toll = Toll(first_toll, node.frame_slots, node.queue_limit_nats)
+        own = math.fsum([spending(it, node) for it in self.flows if it.rate_nats_per_slot is None])
+        self.toll = Toll(node, c.FIRST_TOLL * own or c.IDLE_DISCOUNT * claims.air_price or 1.0)
+        self._fixed_nats = math.fsum([it.rate_nats_per_slot or 0.0 for it in self.flows])
         self.price = 0.0
         """0 while there is no way on."""
-        self.distance = self.horizon = self._budget = 0.0
-        self._next_hops: Sequence[NextHop] = ()
-        self._news_frame = self._news_came_in = -ROUTE_LIFETIME_FRAMES - 1
+        self.is_greedy = self._is_inelastic = self.is_followed = self.is_told = False
+        self.next_survey = self.told_in = 0
+        self.horizon = self._told_distance = self._told_horizon = 0.0
+        self._senders: dict[str, int] = {}
+        """Those whose data came lately, itself included, with the slot in which it last did."""
         self._searches = 0
         self._updated_in = node.slot
 
-    @property
-    def advert(self) -> Advert:
-        distance = self.distance if self.price else 0.0
-        return Advert(distance, self.horizon, self._news_frame, self._budget, self.toll.unit_nats)
-
-    def survey(self, heard: HeardAdverts, frame: int) -> None:
+    def survey(self, qualities: Mapping[str, Quality], has_strangers: bool) -> None:
         """What changes slowly: the distance, the next hops, and whether anyone needs this node."""
-        ways = sorted(
-            (1.0 / quality.goodput_nats + advert.distance, name, quality, advert)
-            for name, quality, advert in heard
-            if advert.distance or name == self.destination
-        )
-        news_frame = max([way[3].news_frame for way in ways], default=self._news_frame)
-        if news_frame > self._news_frame:
-            self._news_frame, self._news_came_in = news_frame, frame
-        # Without news, the distances in a part that is cut off would count up for ever.
-        if frame - self._news_came_in > ROUTE_LIFETIME_FRAMES:
-            ways = []
-        self.distance = distance = ways[0][0] if ways else 0.0
-        closer = [
-            NextHop(way[1], way[2], way[3].burst_nats) for way in ways if way[3].distance < distance
-        ]
-        self._next_hops = closer[: 2 * MOST_OFFERS]
-        self.horizon = max([it.horizon - 1.0 / way.goodput_nats for _, way, it in heard], default=0)
-        self._budget = max([it.budget for *_, it in heard if it.distance > distance], default=0.0)
-        self._searches = 0 if ways else self._searches + 1
-        if self.flows or self.destination in self._node.backlog_nats:
-            self._reach_out(ways[0][2].goodput_nats if ways else 0.0)
-
-    def _reach_out(self, first_goodput_nats: float) -> None:
-        """With data to send, a node searches ever wider, and then keeps the detours open."""
-        best_hop = 1.0 / self._node.radio.rates_nats[-1]
-        wanted = STRETCH * self.distance + 2.0 * best_hop
-        self.horizon = max(self.horizon, wanted * 2.0 ** min(self._searches, 30))
-        inelastic = [flow.weight for flow in self.flows if flow.rate_nats_per_slot is not None]
-        if inelastic and self.distance:
-            hops = self.distance * first_goodput_nats
-            self._budget = max(self._budget, c.LIGHT_BUDGET * math.fsum(inelastic) / hops)
+        node, ways = self._node, self.ways
+        ways.survey(qualities, has_strangers)
+        self.horizon = ways.horizon
+        self.is_told = self.is_followed = ways.horizon > ways.distance
+        has_data = self.destination in node.backlog_nats or bool(self._senders)
+        self._searches = self._searches + 1 if not ways.distance and qualities else 0
+        if self.flows or has_data:
+            # With data to send, a node searches ever wider, and then keeps the detours open.
+            best_hop = 1.0 / node.radio.rates_nats[-1]
+            wanted = (c.STRETCH * ways.distance + 2.0 * best_hop) * 2.0 ** min(self._searches, 30)
+            is_next_door = (
+                0.0 < ways.distance < 1.1 * best_hop or 0 < self._searches < self._patience
+            )
+            self.horizon, self.is_followed = max(self.horizon, wanted), True
+            self.is_told |= bool(self._senders.keys() - {node.id}) or not is_next_door
+        frames = SURVEY_FRAMES if has_data else 2 * SURVEY_FRAMES
+        is_searching = self.is_followed and not ways.distance and self._searches < EPOCH_FRAMES
+        self.next_survey = node.slot + node.frame_slots * (1 if is_searching else frames)
 
     @property
-    def is_needed(self) -> bool:
-        return self.horizon > self.distance
+    def _patience(self) -> int:
+        """In a crowd a destination next door takes some frames to be heard."""
+        return len(self._node.gains) // 4 if len(self._node.gains) > 32 else 0
 
     @property
     def is_idle(self) -> bool:
         node, destination = self._node, self.destination
         has_data = destination in node.backlog_nats or destination in node.inflow_nats
-        return not (has_data or self.flows or self.toll.is_warm)
+        return not (has_data or self.greedy_flows or self.toll.backlog_nats)
 
-    def update(self, air_price: float) -> None:
+    def update(self) -> None:
         """Move the toll by what the queue did since the last update, and price it anew."""
         node, toll = self._node, self.toll
         greedy, self.greedy_flows = self.greedy_flows, []
         slots, self._updated_in = node.slot - self._updated_in or node.frame_slots, node.slot
+        inflows = node.inflow_nats.get(self.destination, {})
+        senders = self._follow_senders(inflows)
+        self.is_greedy = bool(greedy) or any(it.is_greedy for it in senders)
+        is_own = node.id in self._senders and self._fixed_nats > 0.0
+        self._is_inelastic = is_own or any(it.is_inelastic for it in senders)
         onward = self._onward()
         price, hop = self._cheapest(onward)
         if hop:
-            inflows = node.inflow_nats.get(self.destination, {})
-            inflow_nats, admitted_nats = math.fsum(inflows.values()), inflows.get(node.id, 0.0)
-            if inflow_nats > admitted_nats:
-                toll.receive(inflow_nats - admitted_nats)
-            burst_nats = node.frame_slots * hop.rate_nats * node.data_share
             backlog_nats = node.backlog_nats.get(self.destination, 0.0)
-            toll.follow(slots, burst_nats, hop.goodput_nats, backlog_nats, inflow_nats)
+            inflow_nats = math.fsum(inflows.values())
+            toll.follow(slots, hop, self._claims.part_slots, backlog_nats, inflow_nats)
             if greedy:
                 wanted = math.fsum([self.demand(flow, price) for flow in greedy])
-                shortfall_nats = node.frame_slots * wanted - self._elastic_part(admitted_nats)
-                spent = math.fsum([spending(flow, node) for flow in greedy])
-                is_slow = wanted * MOST_SAVED_FRAMES < node.radio.rates_nats[-1]
-                if is_slow and spent < NEGLIGIBLE_SHARE * air_price:
-                    # Too light to win a frame in time. All such flows nearby share a few.
-                    few = c.LIGHT_BUDGET / 2.0 / (1 + len(node.reports))
-                    self._budget = max(self._budget, min(few * air_price, spent / c.LIGHT_BUDGET))
-                toll.steer_source(shortfall_nats, min(flow.alpha for flow in greedy), price)
+                elastic_nats = max(
+                    inflows.get(node.id, 0.0) - self._fixed_nats * node.frame_slots, 0.0
+                )
+                alpha = min(flow.alpha for flow in greedy)
+                toll.steer_source(node.frame_slots * wanted - elastic_nats, alpha, price)
             else:
-                toll.steer_relay(air_price)
-            toll.save(self._budget)
+                is_mixed = self.is_greedy and self._is_inelastic
+                toll.steer_relay(self._claims.air_price or 1.0, self.is_greedy, is_mixed)
             price, hop = self._cheapest(onward)
+        elif self.ways.next_hops:
+            self.next_survey = node.slot
         self.price = price if hop else 0.0
 
     def demand(self, flow: OwnFlow, price: float) -> float:
         """U′⁻¹(λ). It may pass the top rate, or nothing would stop a lone source's toll falling."""
         return elastic_rate(flow, price, 2.0 * self._node.radio.rates_nats[-1])
 
-    def _elastic_part(self, admitted_nats: float) -> float:
-        fixed = math.fsum([flow.rate_nats_per_slot or 0.0 for flow in self.flows])
-        return max(admitted_nats - fixed * self._node.frame_slots, 0.0)
+    def light(self) -> Light | None:
+        """All of a light queue; of any other, the few packets that have priority over the rest."""
+        node, toll = self._node, self.toll
+        if not self.is_greedy and toll.is_light:
+            return Light(node.backlog_nats[self.destination], toll.waited_frames)
+        if not node.header_nats:
+            return None
+        priorities = node.queues[self.destination].priorities
+        lowest = min([0, *priorities]) if len(priorities) < 2 else min(priorities)
+        nats = math.fsum([nats for priority, nats in priorities.items() if priority > lowest])
+        return Light(nats, toll.waited_frames) if 0.0 < nats < toll.burst_nats else None
+
+    def urgency(self) -> float:
+        """How much the neighbours need to hear of it. News counts as frames of silence do."""
+        frames = (self._node.slot - self.told_in) / self._node.frame_slots
+        distance = self.ways.distance if self.price else 0.0
+        is_news = abs(distance - self._told_distance) > 0.2 * self._told_distance
+        is_news |= self.horizon > 2.0 * self._told_horizon
+        return frames + EPOCH_FRAMES * (is_news or (self.is_greedy and self.toll.backlog_nats > 0))
+
+    def tell(self) -> Advert:
+        self.told_in, self._told_horizon = self._node.slot, self.horizon
+        self._told_distance = distance = self.ways.distance if self.price else 0.0
+        feeds = self.is_greedy, self._is_inelastic
+        return Advert(distance, self.ways.epoch, self.horizon, self.toll.fill, *feeds)
 
     def differentials(self, backlog_nats: float) -> list[tuple[str, float]]:
         """The positive ones by next hop, from the newest prices."""
+        node, toll = self._node, self.toll
         onward = self._onward()
+        # Data does not go back to where it came from, while there is any other way.
+        lately = node.slot - EPOCH_FRAMES * node.frame_slots
+        onward = [it for it in onward if self._senders.get(it[0].name, lately) <= lately] or onward
+        if node.queue_limit_nats < math.inf:
+            most_nats = node.queue_limit_nats - min(backlog_nats, toll.burst_nats)
+            onward = [it for it in onward if self._backlog_at(it[0].name) <= most_nats]
+        if not onward:
+            return []
+        frames = max(backlog_nats / max(toll.inflow_nats, toll.burst_nats), toll.waited_frames + 1)
+        if not self.is_greedy and (toll.is_light or frames < c.TARGET_FRAMES):
+            onward = [min(onward, key=lambda it: it[0].careful_distance)]
         price, _ = self._cheapest(onward)
-        toll = self.toll
-        fill = backlog_nats / toll.unit_nats
-        haste = max(toll.savings / (toll.value * min(fill, 1.0)), 1.0)
-        falls = []
-        room_needed_nats = min(backlog_nats, toll.unit_nats)
-        most_nats = self._node.queue_limit_nats - room_needed_nats
-        for (name, _, burst_nats), their_price, report in onward:
-            if (their_nats := report.backlog_nats.get(self.destination, 0.0)) > most_nats:
-                continue
-            fuller = (their_nats / burst_nats if burst_nats else 0.0) - fill
-            markup = c.BACKPRESSURE_GAIN * max(fuller, -MOST_EXCESS_BURSTS)
-            if (fall := price - their_price * (1.0 + markup)) > 0.0:
-                falls.append((name, min(haste * fall, _LARGEST_PRICE)))
-        return falls
+        fill, falls = backlog_nats / toll.unit_nats, []
+        for hop, their_price in onward:
+            if (fall := price - their_price * (1.0 - c.BACKPRESSURE_GAIN * MOST_EXCESS)) > 0.0:
+                advert = self.ways.advert_from(hop.name)
+                fuller = max((advert.fill if advert else 0.0) - fill, -MOST_EXCESS)
+                fall = price - their_price * (1.0 + c.BACKPRESSURE_GAIN * fuller)
+            if fall > 0.0:
+                falls.append((hop.name, min(fall, _LARGEST_PRICE)))
+        return falls if self.is_greedy else self._hurried(falls, onward, backlog_nats, frames)
+
+    def _hurried(
+        self, falls: list[tuple[str, float]], onward: Onward, backlog_nats: float, frames: float
+    ) -> list[tuple[str, float]]:
+        """Data that no greedy flow feeds bids at least the going price, and more as it waits."""
+        claims = self._claims
+        hop = min(onward, key=lambda it: it[0].careful_distance)[0]
+        supply_nats = backlog_nats / (claims.part_slots * self._node.data_share)
+        bid = (claims.air_price or 1.0) * math.sqrt(1.0 + min(frames, 2.0 * MOST_EXCESS))
+        least = min(bid / min(hop.quality.goodput_nats, supply_nats), _LARGEST_PRICE)
+        if dict(falls).get(hop.name, 0.0) >= least or self._is_backed_up(hop):
+            return falls
+        claims.hurried.add(self.destination)
+        return [*[it for it in falls if it[0] != hop.name], (hop.name, least)]
+
+    def _is_backed_up(self, hop: NextHop) -> bool:
+        advert = self.ways.advert_from(hop.name)
+        return bool(advert and advert.fill > MOST_EXCESS / 2.0 and not self.toll.is_light)
+
+    def _backlog_at(self, name: str) -> float:
+        told = self.ways.told.get(name)
+        return told[0].backlog_nats.get(self.destination, 0.0) if told else 0.0
+
+    def _follow_senders(self, inflows: Mapping[str, float]) -> list[Advert]:
+        """Gives what they last told."""
+        node, senders = self._node, self._senders
+        if not (senders or inflows):
+            return []
+        too_old = node.slot - 3 * EPOCH_FRAMES * node.frame_slots
+        self._senders = {name: slot for name, slot in senders.items() if slot > too_old}
+        self._senders |= dict.fromkeys(inflows, node.slot)
+        return [advert for advert in map(self.ways.advert_from, self._senders) if advert]
 
     def _onward(self) -> Onward:
-        """The next hops that have a way on, with their newest prices."""
-        destination, reports = self.destination, self._node.reports
-        return [
-            (hop, price, report)
-            for hop in self._next_hops
-            if (report := reports.get(hop[0]))
-            and ((price := report.price.get(destination, 0.0)) or not hop[2])
-        ]
+        destination, reports, told = self.destination, self._node.reports, self.ways.told
+        onward = []
+        for hop in self.ways.next_hops:
+            if report := reports.get(name := hop[0]):
+                if name == destination or KEY not in report.extra:
+                    onward.append((hop, report.price.get(destination, 0.0)))
+                elif name in told and (price := told[name][2]):
+                    onward.append((hop, price))
+        return onward
 
     def _cheapest(self, onward: Onward) -> tuple[float, Quality | None]:
         """λ, and the hop that gives it."""
         toll, lowest, cheapest = self.toll.value, math.inf, None
-        for (_, quality, _), price, _ in onward:
-            if (total := price + toll / quality[1]) < lowest:
-                lowest, cheapest = total, quality
+        for hop, price in onward:
+            if (total := price + toll / hop[1][1]) < lowest:
+                lowest, cheapest = total, hop[1]
         return min(lowest, _LARGEST_PRICE), cheapest
-
-
-def spending(flow: OwnFlow, node: NodeView) -> float:
-    """x U′(x) at a tenth of the top rate: what the flow would pay in tolls for each slot."""
-    alpha = flow.alpha if flow.rate_nats_per_slot is None else 1.0
-    return flow.weight * math.pow(0.1 * node.radio.rates_nats[-1], 1.0 - alpha)

@@ -18,7 +18,8 @@ class Tolls(Routing):
 
     def start_routing(self, node: NodeView) -> None:
         if self.step is None and self.step_rule == "constant":
-            self._routes = RouteTable(node)
+            self._quality, self._claims = self.layer(LinkQuality, node), self.layer(Claims, node)
+            self._routes = RouteTable(node, self._quality, self._claims)
         else:
             super().start_routing(node)
 
@@ -30,20 +31,14 @@ class Tolls(Routing):
     def price_queues(self, node: NodeView) -> Mapping[str, float]:
         if (table := self._routes) is None:
             return super().price_queues(node)
-        quality, claims = self.layer(LinkQuality, node), self.layer(Claims, node)
-        air_price = claims.air_price or 1.0
-        quality.refresh(is_urgent=table.is_searching())
-        if quality.is_fresh:
-            table.survey(quality.qualities, air_price)
-        table.update(air_price, with_idle=quality.is_fresh)
-        routes = table.by_destination
-        node.prices = {name: route.price for name, route in routes.items()}
-        links = self.weigh_links(node) if node.backlog_nats else ()
-        claims.stake(links, quality, [route.advert for route in routes.values()])
+        node.prices = table.update()
+        links = table.weigh() if node.backlog_nats else ()
+        table.announce(self._claims.stake(links, self._quality))
         return node.prices
 
     def weigh_links(self, node: NodeView) -> Sequence[Link]:
         if self._routes is None:
             return super().weigh_links(node)
-        self.layer(Claims, node).agree()
-        return self._routes.weigh()
+        self._claims.hear()
+        self._routes.hear()
+        return self._routes.weigh() if node.backlog_nats else ()

@@ -6,86 +6,109 @@ Tolls are scaled and never shifted, so the size of the flows' weights drops out.
 import math
 
 from fadenet_agents.policies.pricing import constants as c
-from fadenet_agents.policies.pricing.limits import (
-    MOST_EXCESS_BURSTS,
-    MOST_SAVED_FRAMES,
-    NEGLIGIBLE_SHARE,
-    QUICK_SMOOTHING,
-)
-from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES
+from fadenet_agents.toolkit.link_quality import QUICK_SMOOTHING, SURVEY_FRAMES, Quality
+from fadenet_agents.view import NodeView
+from fadenet_protocol.messages import OwnFlow
 
-REFERENCE_FRAME_SLOTS = 32
+MOST_EXCESS = 6.0
+"""A queue that is more targets too long steers no harder, or an overload would wind a toll up."""
+_REFERENCE_FRAME_SLOTS = 32
 _LOG_RANGE = 70.0
+_NEGLIGIBLE_SHARE = 0.01
 
 
 class Toll:
-    def __init__(self, first: float, frame_slots: int, limit_nats: float) -> None:
-        self._frame_slots = frame_slots
-        self._largest_unit_nats = limit_nats / (c.TARGET_BURSTS + 1.0)
-        self._pace = 1.0
-        self._level = 0.0
+    def __init__(self, node: NodeView, first: float) -> None:
+        self._node = node
+        self._pace = self._tries = 1.0
+        self._frames_used = 1
         self._set(math.log(first), 1.0)
+        self.backlog_nats = 0.0
+        self.inflow_nats = 0.0
+        """The running mean, for each frame."""
         self.burst_nats = 0.0
-        """What the cheapest hop could send in a frame."""
+        """What the cheapest hop sends in one part."""
         self.unit_nats = 1.0
-        """That, or what arrives at a time if it is more: the measure of this queue."""
-        self.savings = 0.0
-        """What a light flow's data may bid, having saved its budget since it last got through."""
-        self.is_price_taker = False
-        """Whether others set the price of a source, whose own toll so cannot hold it back."""
-        self._goodput_nats = self._inflow_nats = self._arrival_nats = self._backlog_nats = 0.0
+        """The measure of this queue: the length that it aims at, and at least a burst."""
+        self.waited_frames = 0
+        """Since any of the queue last got through."""
+        self._goodput_nats = self._outflow_nats = self._target_nats = self._slack_frames = 0.0
 
     def follow(
-        self,
-        slots: int,
-        burst_nats: float,
-        goodput_nats: float,
-        backlog_nats: float,
-        inflow_nats: float,
+        self, slots: int, hop: Quality, part_slots: float, backlog_nats: float, inflow_nats: float
     ) -> None:
         """Take in the cheapest hop and the queue, this many slots after the last time."""
-        self._pace = min(slots / REFERENCE_FRAME_SLOTS, SURVEY_FRAMES)
+        node = self._node
+        frames = slots / node.frame_slots
+        self._pace = min(slots / _REFERENCE_FRAME_SLOTS, SURVEY_FRAMES)
         blend = QUICK_SMOOTHING if self.burst_nats else 1.0
-        self.burst_nats += blend * (burst_nats - self.burst_nats)
-        self._goodput_nats += blend * (goodput_nats - self._goodput_nats)
-        if self._backlog_nats:
-            self.savings *= min(max(backlog_nats - inflow_nats, 0.0) / self._backlog_nats, 1.0)
-        self._backlog_nats = backlog_nats
-        per_slot = inflow_nats / max(slots, self._frame_slots)
-        self._inflow_nats += c.SMOOTHING * self._pace * (per_slot - self._inflow_nats)
-        self.unit_nats = min(max(self.burst_nats, self._arrival_nats), self._largest_unit_nats)
+        self.burst_nats += blend * (part_slots * node.data_share * hop.rate_nats - self.burst_nats)
+        self._goodput_nats += blend * (hop.goodput_nats - self._goodput_nats)
+        outflow_nats = max(self.backlog_nats + inflow_nats - backlog_nats, 0.0)
+        is_stuck = outflow_nats < 1e-3 * self.backlog_nats
+        self.waited_frames = self.waited_frames + 1 if is_stuck else 0
+        self.backlog_nats = backlog_nats
+        self._frames_used += bool(outflow_nats)
+        weight = min(max(c.SMOOTHING * frames, 1.0 / (1.0 + self._frames_used)), 1.0)
+        self.inflow_nats += weight * (inflow_nats / frames - self.inflow_nats)
+        self._outflow_nats += weight * (outflow_nats / frames - self._outflow_nats)
+        # Data has one try a frame, so a lossy hop needs the longer queue.
+        self._tries = max(hop.rate_nats / hop.goodput_nats / 2.0, 1.0)
+        self._aim(c.TARGET_FRAMES, c.LEAST_BURSTS)
 
     @property
-    def is_warm(self) -> bool:
-        """Whether the queue has only just run empty, and the toll is yet to follow."""
-        return self._backlog_nats > 0.0
+    def fill(self) -> float:
+        return self.backlog_nats / self.unit_nats
 
-    def receive(self, nats: float) -> None:
-        self._arrival_nats += QUICK_SMOOTHING * (nats - self._arrival_nats)
+    @property
+    def is_light(self) -> bool:
+        node = self._node
+        room_nats = c.LIGHT_SHARE * node.frame_slots * node.data_share * self._goodput_nats
+        return max(self.inflow_nats, self.backlog_nats / c.TARGET_FRAMES) < room_nats
 
-    def save(self, budget: float) -> None:
-        self.savings = min(self.savings + budget, MOST_SAVED_FRAMES * budget)
+    def steer_source(self, refused_nats: float, alpha: float, price: float) -> None:
+        """As for a relay. What found no room counts as queued. Once the toll is a negligible part
+        of λ it no longer holds the source back, and sinks no further."""
+        self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS)
+        queued_nats = self.backlog_nats + c.SHORT_FRAMES * refused_nats
+        excess = (queued_nats - self._target_nats) / self.unit_nats
+        step = min(excess, MOST_EXCESS / 2.0)
+        is_slack = queued_nats < 0.75 * self._target_nats
+        self._slack_frames = self._slack_frames + self._pace if is_slack else 0.0
+        if self._slack_frames > SURVEY_FRAMES:
+            haste = min(self._slack_frames / SURVEY_FRAMES, c.SLACK_GAIN)
+            step = haste * (queued_nats / self._target_nats - 1.0)
+        step *= self._pace * c.LEVEL_GAIN * min(alpha, 2.0)
+        is_negligible = self.value < _NEGLIGIBLE_SHARE * price * self._goodput_nats
+        level = self._level + (max(step, 0.0) if is_negligible else step)
+        self._set(level, 1.0 + c.PRESSURE_GAIN * min(excess, MOST_EXCESS))
 
-    def steer_source(self, shortfall_nats: float, alpha: float, price: float) -> None:
-        """Bid more while less gets through than U′⁻¹(λ), and less while more does."""
-        step = c.SOURCE_GAIN * min(alpha, 2.0) * min(shortfall_nats / self.burst_nats, 1.0)
-        unit_nats = max(self.burst_nats, self._arrival_nats)
-        excess = max(self._backlog_nats / unit_nats - c.WINDOW_BURSTS, 0.0)
-        self._set(self._level + step, 1.0 + c.PRESSURE_GAIN * excess)
-        self.is_price_taker = self.value < NEGLIGIBLE_SHARE * price * self._goodput_nats
-
-    def steer_relay(self, air_price: float) -> None:
+    def steer_relay(self, air_price: float, is_greedy: bool, is_mixed: bool) -> None:
         """Proportional-integral control of the queue. An idle relay drifts to the going price."""
-        busy = min(self._inflow_nats / (c.BUSY_SHARE * self._goodput_nats), 1.0)
-        excess = self._backlog_nats / self.unit_nats - c.TARGET_BURSTS * busy
-        # A queue behind a weak hop answers slowly, and the level would run far ahead of it.
-        drain = min(2.0 * self._frame_slots * self._goodput_nats / self.unit_nats, 1.0)
-        step = c.RELAY_GAIN * drain * min(excess, MOST_EXCESS_BURSTS)
-        step += (
-            c.SMOOTHING * (1.0 - busy) ** 3 * (math.log(c.IDLE_DISCOUNT * air_price) - self._level)
-        )
-        self._set(self._level + self._pace * step, 1.0 + c.PRESSURE_GAIN * excess)
+        if is_mixed:
+            self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS / 2.0)
+        full_nats = c.LIGHT_SHARE * self._node.frame_slots * self._goodput_nats
+        busy = min(self.inflow_nats / full_nats, 1.0)
+        excess = (self.backlog_nats - self._target_nats) / self.unit_nats
+        idle_level = math.log(c.IDLE_DISCOUNT * air_price)
+        step = c.LEVEL_GAIN * min(excess, MOST_EXCESS)
+        step += c.SMOOTHING * (1.0 - busy) ** 3 * (idle_level - self._level)
+        level = self._level + self._pace * step
+        # Data that is hurried never fills its queue, and its toll would sink without end.
+        self._set(level if is_greedy else max(level, idle_level), 1.0 + c.PRESSURE_GAIN * excess)
+
+    def _aim(self, frames: float, bursts: float) -> None:
+        wanted_nats = frames * self._tries * self._outflow_nats
+        least_nats, most_nats = bursts * self.burst_nats, self._node.queue_limit_nats / 2.0
+        self.unit_nats = min(max(wanted_nats, least_nats), most_nats)
+        self._target_nats = min(self.unit_nats, max(2.0 * wanted_nats, least_nats / 4.0))
 
     def _set(self, level: float, pressure: float) -> None:
         self._level = min(max(level, -_LOG_RANGE), _LOG_RANGE)
-        self.value = math.exp(self._level) * min(max(pressure, NEGLIGIBLE_SHARE), 1e3)
+        self.value = math.exp(self._level) * min(max(pressure, c.SMOOTHING), 1e3)
+
+
+def spending(flow: OwnFlow, node: NodeView) -> float:
+    """x U′(x) at a tenth of the top rate: what the flow would pay in tolls for each slot."""
+    alpha = flow.alpha if flow.rate_nats_per_slot is None else 1.0
+    return flow.weight * math.pow(0.1 * node.radio.rates_nats[-1], 1.0 - alpha)
