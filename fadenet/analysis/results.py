@@ -59,7 +59,7 @@ class Result:
     packets: PacketCounts | None = None
     on_time_ratio: float | None = None
     worst: "Result | None" = None
-    """The flow of a class that is least often on time."""
+    """The flow of a class that is least often on time, unless all always are."""
 
     @property
     def share_of_optimum(self) -> float | None:
@@ -169,13 +169,13 @@ def _with_packets(result: Result, packets: Values, deadline_s: float | None) -> 
 def _together(flows: Sequence[Result], packets: Values | None) -> Result:
     if len(flows) == 1:
         return flows[0]
-    timed = [flow for flow in flows if flow.on_time_ratio is not None]
+    behind = [flow for flow in flows if flow.on_time_ratio not in (None, 1)]
     result = Result(
         flows[0].flow_class,
         tuple(flow.places[0] for flow in flows),
         delay=mean_by_goodput(flows, "delay"),
         hops=mean_by_goodput(flows, "hops"),
-        worst=min(timed, key=lambda flow: flow.on_time_ratio or 0.0, default=None),
+        worst=min(behind, key=lambda flow: flow.on_time_ratio or 0.0, default=None),
     )
     if packets:
         result = _with_packets(result, packets, packets.get("deadline_s"))

@@ -55,7 +55,7 @@ class Charts:
                 "run": run,
                 "shares": [counts and counts.share(fate) for fate in _PACKET_FATES],
                 "flows": [
-                    [it.label(" → "), it.packets.share("on_time")]
+                    [it.label(" → "), it.on_time_ratio or it.packets.share("on_time")]
                     for it in flows
                     if it.packets and it.packets.sent
                 ],

@@ -80,7 +80,8 @@ function scaleOf(lines, { inDecibels = false, logFrom = Infinity }) {
   const [low, high] = [smallest(values), largest(values)];
   const peaks = lines.map((line) => largest(line.values)).filter((peak) => peak > 0);
   if (low >= 0 && high > logFrom * smallest(peaks)) {
-    return { type: "log", range: [Math.log10(smallest(peaks)) - 1, Math.log10(high) + 0.3], ...(high < 1e4 * smallest(peaks) && { dtick: 1 }) };
+    const range = [Math.log10(smallest(peaks)) - 1, Math.log10(high) + 0.3];
+    return { type: "log", range, ...(range.every((decade) => Math.abs(decade) < 5) && { dtick: 1, tickformat: ",~g" }) };
   }
   if (inDecibels) return { type: "linear", range: [low - MARGIN_DB, high + MARGIN_DB] };
   const bottom = Math.min(low, 0);
