@@ -135,7 +135,13 @@ def test_a_comparison_matches_flows_by_their_ends_and_lists_what_differs(faulty_
 
 
 def test_the_air_time_is_split_as_the_layout_and_the_record_say(tmp_path, faulty_run):
-    folder = line_run(tmp_path / "run", air="real", frame_slots=32, policy={"name": "paper"})
+    folder = line_run(
+        tmp_path / "run",
+        air="real",
+        frame_slots=32,
+        policy={"name": "paper"},
+        signalling={"mini_slots": 2},
+    )
     run = fadenet.open_run(folder)
     air_time = RunReport(RunFiles(folder), Optima(at_any_size=False), None, Units()).air_time
     shares = {part.name: share for part, share in air_time.shares()}
@@ -164,8 +170,8 @@ def test_sending_and_power_are_counted_in_the_slots_that_were_chosen(tmp_path):
 
 
 def test_control_packets_that_no_mode_fits_have_their_own_column(tmp_path):
-    radio = {"modes": [{"bits_per_s": 3e4, "sinr_db": 0}]}
-    run = line_run(tmp_path / "run", air="real", radio=radio, slots=64, warmup_slots=0)
+    radio, signalling = {"modes": [{"bits_per_s": 3e4, "sinr_db": 0}]}, {"mini_slot_symbols": 200}
+    run = line_run(tmp_path / "run", air="real", radio=radio, signalling=signalling)
     table = text_of(report(run, "--no-check", out=tmp_path / "r.html")).partition("were meant")[2]
     names = re.findall(r"</span>([a-z ]+)</th>", table.partition("</thead>")[0])
     shares = re.findall(r'"n">([\d.]+)%', table.partition("all control")[2].partition("</tr>")[0])
