@@ -49,7 +49,7 @@ def print_explanation(told: Entry, units: Units) -> None:
     tables = {name: reasons.pop(name) for name in list(reasons) if _is_table(reasons[name])}
     _print_item("Reasons", _reasons(reasons))
     for name, rows in tables.items():
-        _print_lines(printable(name), [_reasons(row) for row in _by_slots(rows)])
+        _print_lines(printable(name), [_reasons(row) for row in rows])
     if told["silent"]:
         _print_item("Silent", told["silent"].split())
     limits = f"{_dbm(radio['min_power_w'])} to {_dbm(radio['max_power_w'])}"
@@ -100,18 +100,6 @@ def _note(note: Entry, node: str) -> list[str]:
 
 def _is_table(value: Any) -> bool:
     return isinstance(value, list) and {*map(type, value)} == {dict}
-
-
-def _by_slots(rows: Sequence[Entry]) -> list[Entry]:
-    """Rows that differ only in their slots become one."""
-    joined: dict[object, Entry] = {}
-    for number, row in enumerate(rows):
-        if not isinstance(row.get("slots"), list):
-            joined[number] = row
-        else:
-            alike = joined.setdefault(repr(row | {"slots": None}), row | {"slots": []})
-            alike["slots"] += row["slots"]
-    return list(joined.values())
 
 
 def _reasons(values: Entry) -> list[str]:

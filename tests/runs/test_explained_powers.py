@@ -33,21 +33,31 @@ def softened(folder, capsys, policy, **settings):
 
 def numbers(text):
     found = re.findall(r"(\w+)=\[?(-?\d[\d.e+,-]*)", re.sub(r",\s+", ",", text))
-    return {
-        name: np.array(values.split(","), float).squeeze()
-        for name, values in found
-        if name != "slots"
-    }
-
-
-def chosen_dbm(text):
-    return {float(dbm) for dbm in re.findall(r"to \w: (\S+) dBm", text)}
+    return {name: np.array(values.split(","), float).squeeze() for name, values in found}
 
 
 def test_the_papers_power_follows_from_the_printed_values(tmp_path, capsys):
     for text in softened(tmp_path, capsys, "paper", policy__start_power="max"):
-        it = numbers(text.partition("\nReasons")[2])
+        it = numbers(text.partition("\nReasons")[2].partition("\nChose")[0])
         needed_w = it["sinr_needed"] * it["interference_w"] / it["gain"]
         benefit_w = np.mean(needed_w * np.exp(-needed_w / it["pilot_power_w"]))
         power_w = math.sqrt(it["weight"] * it["rate_nats"] * benefit_w / it["price_per_w"])
-        assert [*chosen_dbm(text)] == pytest.approx([10 * math.log10(power_w) + 30], abs=0.02)
+        (dbm,) = re.findall(r"to \w: (\S+) dBm", text)
+        assert float(dbm) == pytest.approx(10 * math.log10(power_w) + 30, abs=0.02)
+
+
+@pytest.mark.parametrize("air", ["ideal", "real"])
+def test_the_power_of_pricing_follows_from_the_printed_values(tmp_path, capsys, air):
+    for text in softened(tmp_path, capsys, "pricing", air=air):
+        it = numbers(text.partition("\nReasons")[2].partition("\nChose")[0])
+        assert it["fading_shape"] == 1
+        shares = 10 ** (-it["power_step_db"] * np.arange(23)[:, None] / 10)
+        load = it["sinr_needed"] / (it["snr"] * shares)
+        chances = np.exp(-load) / (1 + load * it["inr"])
+        nets = it["weight"] * it["rate_nats"] * chances - it["harm"] * shares
+        powers_w = it["max_power_w"] * shares[nets.argmax(axis=0), 0]
+        by_slot = dict(zip(np.ravel(it["first_slot"]), 10 * np.log10(powers_w) + 30, strict=True))
+        chosen = re.findall(r"to \w: (\S+) dBm .* slots (\d+)", text)
+        assert chosen
+        for dbm, first_slot in chosen:
+            assert float(dbm) == pytest.approx(by_slot[int(first_slot)], abs=0.01)
