@@ -75,7 +75,7 @@ def compose_file(
             volumes.append(f"./{PROGRAMS_FOLDER.name}/{name}:{PROGRAMS_FOLDER}:ro,z")
         labels = {"fadenet.node": _Text(node.replace("$", "$$"))}
         services[name] = {_MergeKey(): any_node, "labels": labels, "volumes": volumes}
-    document = {
+    document: dict[str, Any] = {
         "x-node": any_node,
         "services": services,
         "networks": {"default": {"internal": True}},

@@ -39,7 +39,7 @@ class Keeper:
                     if request.pop("do") == "open":
                         self._open(**request)
                     else:
-                        self._start(*descriptors, **request)
+                        self._start(descriptors[0], **request)
                 self._reap()
         except EOFError:
             pass
