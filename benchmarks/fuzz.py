@@ -15,7 +15,9 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
-SCHEDULES = Path(__file__).resolve().parent.parent / "tests" / "faults" / "random_schedules.py"
+SCHEDULES = (
+    Path(__file__).resolve().parent.parent / "tests" / "broker" / "faults" / "random_schedules.py"
+)
 SEEDS_PER_TASK = 25
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from faults.small_runs import line, play
+from small_runs import line, play
 
 POLICY = f"{Path(__file__).with_name('fixed_plan.py')}:FixedPlan"
 FULL = 3.0

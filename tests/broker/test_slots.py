@@ -7,9 +7,9 @@ import math
 import shutil
 
 import pytest
+from analysis.checks.test_doctored_runs import edit_summary, rewrite
 from broker.slot_plans import FULL, burst, planned, valid
-from checks.test_doctored_runs import edit_summary, rewrite
-from faults.small_runs import CHAIN, check, play
+from small_runs import CHAIN, check, play
 from support import ROOT
 
 import fadenet

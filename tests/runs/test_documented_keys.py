@@ -1,6 +1,6 @@
 import re
 
-from faults.small_runs import CHAIN, play
+from small_runs import CHAIN, play
 from support import ROOT
 
 from fadenet.analysis.tables import TABLES, flattened

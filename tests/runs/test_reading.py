@@ -5,7 +5,7 @@ import tracemalloc
 
 import pandas as pd
 import pytest
-from faults.small_runs import CHAIN, CLEAN_PAIR, play, slots_of
+from small_runs import CHAIN, CLEAN_PAIR, play, slots_of
 
 import fadenet
 from fadenet.analysis.tables import TABLES

@@ -1,5 +1,5 @@
 import pytest
-from faults.small_runs import line
+from small_runs import line
 
 from fadenet import InputError, load_scenario
 from fadenet.scenario.network import Network

@@ -6,7 +6,7 @@ import math
 
 import pytest
 from scipy import stats
-from traffic.small_networks import clean_link
+from small_networks import clean_link
 
 import fadenet
 from fadenet.cli import main

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from traffic.small_networks import clean_link, faded_link
+from small_networks import clean_link, faded_link
 
 import fadenet
 from fadenet.sweep.capacity_limit import capacity_limits

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from broker.slot_plans import burst, planned
-from faults.small_runs import CHAIN, CLEAN_PAIR, check, line, play
+from small_runs import CHAIN, CLEAN_PAIR, check, line, play
 
 from fadenet_agents.data.arq import Arq
 from fadenet_agents.data.sink import Sink

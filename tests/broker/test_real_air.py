@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from faults.small_runs import line
 from scipy.special import j0
+from small_runs import line
 from support import ROOT, play
 
 import fadenet

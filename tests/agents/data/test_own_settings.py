@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from faults.small_runs import assert_sound, line
+from small_networks import clean_link, faded_link, on_both_airs
+from small_runs import assert_sound, line
 from support import play
-from traffic.small_networks import clean_link, faded_link, on_both_airs
 
 import fadenet
 from fadenet import theory

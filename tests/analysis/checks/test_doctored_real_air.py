@@ -3,8 +3,8 @@
 import shutil
 
 import pytest
-from checks.test_doctored_runs import SLOT, edit_summary, in_log, rewrite
-from faults.small_runs import CHAIN, check, line, play
+from analysis.checks.test_doctored_runs import SLOT, edit_summary, in_log, rewrite
+from small_runs import CHAIN, check, line, play
 
 import fadenet
 from fadenet_broker.radio.bursts import BurstRadio

@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from faults.small_runs import line
+from small_networks import clean_link, packet_link
+from small_runs import line
 from support import play
-from traffic.small_networks import clean_link, packet_link
 
 import fadenet
 

@@ -1,5 +1,5 @@
 import pytest
-from faults.small_runs import CHAIN, CLEAN_PAIR, assert_sound, check, line, play, slots_of, units
+from small_runs import CHAIN, CLEAN_PAIR, assert_sound, check, line, play, slots_of, units
 
 import fadenet
 from fadenet_protocol.segments import units_in

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from faults.small_runs import assert_sound
+from small_networks import clean_link, nats, on_both_airs
+from small_runs import assert_sound
 from support import ROOT, cli, play
-from traffic.small_networks import clean_link, nats, on_both_airs
 
 import fadenet
 from fadenet_agents.data.sources import OnOff

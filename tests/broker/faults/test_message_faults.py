@@ -1,5 +1,5 @@
 import pytest
-from faults.small_runs import CHAIN, CLEAN_PAIR, FRAME, assert_sound, line, play, slots_of, units
+from small_runs import CHAIN, CLEAN_PAIR, FRAME, assert_sound, line, play, slots_of, units
 
 # Logs all that reaches it, and signals in every way that a fault can strike.
 SPY = """

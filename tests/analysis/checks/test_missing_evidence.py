@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from faults.small_runs import CHAIN, check, play
+from small_runs import CHAIN, check, play
 
 import fadenet
 from fadenet.runs.checksums import file_checksum

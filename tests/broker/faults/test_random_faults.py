@@ -1,7 +1,7 @@
 """The first of the seeded schedules that `benchmarks/fuzz.py` runs by the thousand."""
 
 import pytest
-from faults.random_schedules import problem_with
+from broker.faults.random_schedules import problem_with
 
 
 @pytest.mark.parametrize("seed", range(40))

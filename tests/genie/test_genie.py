@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from faults.small_runs import CHAIN, check, line, play
+from small_runs import CHAIN, check, line, play
 from support import ROOT
 
 import fadenet

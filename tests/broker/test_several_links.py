@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from faults.small_runs import check, play
+from small_runs import check, play
 
 import fadenet
 from fadenet.analysis.optima import Optima

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from faults.small_runs import line, play
+from small_runs import line, play
 
 from fadenet.cli import main
 

@@ -1,9 +1,9 @@
 import math
 
 import pytest
-from faults.small_runs import line
+from small_networks import on_both_airs, packet_link, replay, rows
+from small_runs import line
 from support import play
-from traffic.small_networks import on_both_airs, packet_link, replay, rows
 
 import fadenet
 

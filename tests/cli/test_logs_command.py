@@ -3,7 +3,7 @@ import shlex
 import subprocess
 
 import pytest
-from faults.small_runs import CHAIN, play
+from small_runs import CHAIN, play
 from support import FADENET
 
 import fadenet

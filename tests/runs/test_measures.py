@@ -3,10 +3,10 @@ import re
 
 import numpy as np
 import pytest
-from faults.small_runs import assert_sound, check, line
 from scipy import stats
+from small_networks import clean_link, faded_link, on_both_airs, two_hops
+from small_runs import assert_sound, check, line
 from support import play
-from traffic.small_networks import clean_link, faded_link, on_both_airs, two_hops
 
 import fadenet
 from fadenet.runs.batch_means import half_width_95

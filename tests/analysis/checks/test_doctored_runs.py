@@ -4,9 +4,9 @@ import json
 import shutil
 
 import pytest
-from faults.small_runs import CHAIN, check, play
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from small_runs import CHAIN, check, play
 
 import fadenet
 from fadenet.cli import main

@@ -1,7 +1,7 @@
 """Networks whose results can be worked out by hand."""
 
 import pytest
-from faults.small_runs import line
+from small_runs import line
 
 on_both_airs = pytest.mark.parametrize("air", ["ideal", "real"])
 

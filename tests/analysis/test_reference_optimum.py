@@ -2,7 +2,7 @@ import math
 
 import pytest
 import tomli_w
-from traffic.small_networks import faded_link
+from small_networks import faded_link
 
 import fadenet
 from fadenet import theory

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 import pytest
-from faults.small_runs import line
+from small_networks import on_both_airs, packet_link, replay, rows
+from small_runs import line
 from support import ROOT, play
-from traffic.small_networks import on_both_airs, packet_link, replay, rows
 
 import fadenet
 from fadenet_agents.data import packet_queue

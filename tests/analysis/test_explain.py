@@ -2,9 +2,9 @@ import json
 import shutil
 
 import pytest
+from analysis.checks.packet_runs import packet_run
 from broker.slot_plans import FULL, burst, planned
-from checks.packet_runs import packet_run
-from faults.small_runs import CHAIN, line, play
+from small_runs import CHAIN, line, play
 from support import ROOT
 
 import fadenet

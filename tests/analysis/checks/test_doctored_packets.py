@@ -4,9 +4,9 @@ import json
 import shutil
 
 import pytest
-from checks.packet_runs import packet_run
-from checks.test_doctored_runs import edit_summary, places, rewrite
-from faults.small_runs import check
+from analysis.checks.packet_runs import packet_run
+from analysis.checks.test_doctored_runs import edit_summary, places, rewrite
+from small_runs import check
 
 import fadenet
 from fadenet_agents.data.reassembly import Reassembly

@@ -7,7 +7,7 @@ import re
 from types import SimpleNamespace
 
 import pytest
-from faults.small_runs import assert_sound
+from small_runs import assert_sound
 from support import ROOT, play
 
 import fadenet

@@ -1,11 +1,11 @@
 import math
 
 import pytest
-from faults.small_runs import assert_sound
 from hypothesis import given
 from hypothesis import strategies as st
+from small_networks import clean_link, faded_link, nats, on_both_airs, two_hops
+from small_runs import assert_sound
 from support import play
-from traffic.small_networks import clean_link, faded_link, nats, on_both_airs, two_hops
 
 from fadenet.runs.data_ids import segment_id
 from fadenet_protocol.range_counts import RangeCounts

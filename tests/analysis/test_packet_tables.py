@@ -3,8 +3,8 @@ from collections import Counter
 
 import pandas as pd
 import pytest
-from checks.packet_runs import packet_run
-from faults.small_runs import CHAIN, play
+from analysis.checks.packet_runs import packet_run
+from small_runs import CHAIN, play
 
 import fadenet
 from fadenet.cli import main
