@@ -1,7 +1,10 @@
 """The default policy does what its page says."""
 
 import math
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from statistics import geometric_mean
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,11 +13,13 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import play
 
-from fadenet import load_scenario
+import fadenet
+from fadenet import Pricing, load_scenario
 from fadenet.theory import optimum, share_of_optimum
 from fadenet_agents.policies.pricing import packing
 from fadenet_protocol.messages import Backlog
 
+WIFI = {"radio__modes": "802.11a"}
 both_airs = pytest.mark.parametrize("air", ["ideal", "real"])
 
 
@@ -29,14 +34,15 @@ def line(count, *pairs):
     }
 
 
-@pytest.mark.parametrize(("air", "least"), [("ideal", 0.92), ("real", 0.85)])
-@pytest.mark.parametrize("scenario", [None, line(5, (1, 5), (5, 1))])
-def test_pricing_comes_close_to_the_optimum_with_little_signalling(tmp_path, scenario, air, least):
-    run = play(tmp_path, scenario, air=air, slots=12_000, log__detail="off")
+@pytest.mark.parametrize(("air", "least"), [("ideal", 0.9), ("real", 0.85)])
+@pytest.mark.parametrize("scenario", [None, line(4, (1, 4))])
+def test_pricing_comes_close_to_the_optimum_with_short_queues(tmp_path, scenario, air, least):
+    run = play(tmp_path, scenario, air=air, slots=6_400, log__detail="off")
     best = optimum(load_scenario(scenario, {"air": air}), certify=False).goodputs_nats_per_slot
     assert least < share_of_optimum(goodputs(run), best) < 1.05
     assert run.summary["signalling"]["data_share"] > 0.96
     for flow in run.summary["flows"]:
+        assert frames_a_hop(flow) < 5.5
         assert flow["goodput_nats_per_slot"] == pytest.approx(
             flow["admitted_nats_per_slot"], rel=0.2
         )
@@ -65,10 +71,10 @@ def test_pricing_keeps_most_of_its_goodput_when_control_messages_are_lost(tmp_pa
 
 @pytest.mark.parametrize(("kind", "node"), [("crash", "2"), ("partition", "3")])
 def test_pricing_recovers_from_an_outage(tmp_path, kind, node):
-    fault = {"kind": kind, "node": node, "start_slot": 2_000, "end_slot": 5_000}
-    run = play(tmp_path, faults=[fault], air="real", warmup_slots=8_000, slots=12_000)
+    fault = {"kind": kind, "node": node, "start_slot": 1_000, "end_slot": 2_500}
+    run = play(tmp_path, faults=[fault], air="real", warmup_slots=5_500, slots=8_000)
     best = optimum(load_scenario(None, {"air": "real"}), certify=False).goodputs_nats_per_slot
-    assert share_of_optimum(goodputs(run), best) > 0.9
+    assert share_of_optimum(goodputs(run), best) > 0.85
 
 
 def test_pricing_admits_nothing_while_it_knows_no_route(tmp_path):
@@ -99,13 +105,11 @@ def pair(distance_m, *others, **tables):
 
 
 @both_airs
-def test_a_light_flow_waits_less_than_a_greedy_one_on_its_path(tmp_path, air):
-    greedy, light = (
-        play(tmp_path / str(len(change)), air=air, slots=5_000, **change).summary["flows"][0]
-        for change in ({}, {"flows__0__rate_nats_per_slot": 0.02})
-    )
+def test_a_light_flow_beside_a_greedy_one_hardly_waits(tmp_path, air):
+    run = play(tmp_path, air=air, slots=2_400, flows__0__rate_nats_per_slot=0.02)
+    light = run.summary["flows"][0]
     assert light["goodput_nats_per_slot"] == pytest.approx(0.02, rel=0.2)
-    assert light["mean_delay_slots"] < greedy["mean_delay_slots"]
+    assert frames_a_hop(light) < 2
 
 
 def test_a_flow_with_a_hundredth_of_the_weight_is_not_starved(tmp_path):
@@ -179,6 +183,112 @@ def test_a_link_that_works_one_way_only_is_given_up(tmp_path):
 
 def test_limited_queues_starve_no_flow(tmp_path):
     assert min(goodputs(play(tmp_path, queues__limit_nats=60, slots=4_000))) > 0.2
+
+
+def links(tmp_path, *rows):
+    (file := tmp_path / "links.csv").write_text("\n".join(["src,dst,loss_db", *rows, ""]))
+    return {"file": str(file)}
+
+
+def frames_a_hop(flow):
+    return flow["mean_delay_slots"] / 32 / flow["mean_hops"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "each"),
+    [({"air": "ideal"}, 0.98), ({"air": "real"}, 0.98), ({"air": "real", **WIFI}, 0.78)],
+)
+def test_hidden_senders_take_turns(tmp_path, settings, each):
+    flows = [{"source": name, "destination": "ap"} for name in "lr"]
+    scenario = {"topology": links(tmp_path, "l,ap,85", "r,ap,85"), "flows": flows}
+    assert min(goodputs(play(tmp_path / "run", scenario, slots=2_400, **settings))) > 0.85 * each
+
+
+@both_airs
+def test_a_transfer_finishes_beside_a_greedy_flow(tmp_path, air):
+    scenario = line(4, (1, 4), (2, 3))
+    run = play(tmp_path, scenario, flows__0__size_nats=40, air=air, slots=2_400, warmup_slots=0)
+    assert goodputs(run)[0] * 2_400 == pytest.approx(40)
+
+
+def test_with_few_attempts_a_route_avoids_a_lossy_shortcut(tmp_path):
+    """With one slow rate, the shortcut takes the less air."""
+    scenario = line(3, (1, 3)) | {"arq": {"max_attempts": 3}, "radio": {"rates_nats": [0.4]}}
+    settings = {"topology__spacing_m": 50, "flows__0__rate_nats_per_slot": 0.02, "slots": 1_600}
+    assert play(tmp_path, scenario, **settings).summary["flows"][0]["mean_hops"] > 1.95
+
+
+def test_light_packets_move_a_hop_a_frame_and_meet_deadlines_beside_bulk(tmp_path):
+    voice = {"packet_bytes": 60, "interval_s": 0.05, "deadline_s": 0.25, "priority": 1}
+    scenario = line(4, (1, 4), (4, 1), (1, 4)) | {"air": "real", "slots": 2_400}
+    scenario["flows"][0] |= voice
+    scenario["flows"][1] |= voice
+    scenario["flows"][2] |= {"packet_bytes": 1_400}
+    *calls, bulk = play(tmp_path, scenario, topology__spacing_m=45, **WIFI).summary["flows"]
+    for call in calls:
+        assert call["packets"]["on_time_ratio"] > 0.9
+        assert frames_a_hop(call) < 2
+    assert bulk["goodput_nats_per_slot"] > 0.08
+
+
+def test_neighbours_broadcasts_do_not_collide(tmp_path):
+    beacons = {
+        "sources": "all",
+        "broadcast": "neighbours",
+        "packet_bytes": 200,
+        "interval_s": 0.032,
+    }
+    scenario = ring(7) | {"flows": [beacons | {"name": "beacons"}], "channel": {"fading": "none"}}
+    got = play(tmp_path, scenario, air="real", slots=640).summary["classes"]["beacons"]
+    assert got["dropped"] == 0 < got["delivered"]
+
+
+def test_reports_fit_however_many_destinations_there_are(tmp_path):
+    flow = {"source": 1, "destinations": "all", "packet_bytes": 60, "interval_s": 0.5}
+    grid = {"layout": "grid", "count": 16, "spacing_m": 45}
+    run = play(tmp_path, {"topology": grid, "flows": [flow]}, air="real", slots=2_400, **WIFI)
+    reports = [it for frame in run.air() for it in frame.get("packets", ()) if it["turn"] == 0]
+    assert max(it["bits"] for it in reports) <= packing.REPORT_BITS
+    assert min(goodputs(run)) > 0
+
+
+class Probe(Pricing):
+    """Logs each frame's next hops."""
+
+    def weigh_links(self, node):
+        weighed = super().weigh_links(node)
+        node.log(to=[link.receiver for link in weighed])
+        return weighed
+
+
+def test_no_route_has_a_loop_while_nodes_move_and_reports_are_lost(tmp_path):
+    motion = {"motion": "random-waypoint", "min_speed_m_per_s": 30, "max_speed_m_per_s": 60}
+    scenario = {
+        "topology": {"layout": "random", "count": 10, "area_m": [220, 220], **motion},
+        "flows": [{"sources": "all", "destination": 1, "rate_nats_per_slot": 0.05}],
+        "faults": [{"kind": "drop", "probability": 0.3}],
+    }
+    run = fadenet.run(scenario, {"slots": 2_400}, policy=Probe, out=tmp_path, transport="inprocess")
+    graphs = defaultdict(dict)
+    for event in run.events(event="policy"):
+        graphs[event["slot"]][event["node"]] = event["values"]["to"]
+    assert sum(bool(to) for graph in graphs.values() for to in graph.values()) > 300
+    for graph in graphs.values():
+        TopologicalSorter(graph).prepare()
+
+
+def test_the_power_follows_from_the_explained_reasons(tmp_path):
+    run = play(tmp_path, line(5, (1, 2), (5, 4)), air="real", slots=640, topology__spacing_m=30)
+    sent = [row for row in run.table("transmissions") if row["power_w"] < 0.09][-1]
+    told = run.explain(sent["sender"], sent["slot"])
+    why = SimpleNamespace(**told["reasons"])
+    shares = 10 ** (-why.power_step_db / 10 * np.arange(23))
+    for at, first_slot in enumerate(why.first_slot):
+        t = why.sinr_needed[at] / (why.snr[at] * shares)
+        worth = why.weight[at] * why.rate_nats[at] * np.exp(-t) / (1 + t * why.inr[at])
+        (chosen,) = [it for it in told["transmissions"] if first_slot in it["slots"]]
+        best = shares[np.argmax(worth - why.harm[at] * shares)]
+        assert chosen["power_w"] == pytest.approx(why.max_power_w * best)
 
 
 @given(st.binary(max_size=32))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fadenet_agents.policies.pricing import constants as c
+from fadenet_agents.policies.pricing.layout import is_crowd
 from fadenet_agents.policies.pricing.offers import best_offers
 from fadenet_agents.policies.pricing.packing import FINE, Cell, Head, head_of, tag_of
 from fadenet_agents.policies.pricing.toll import spending
@@ -41,7 +42,7 @@ class Claims:
         """The least that the scheduler gives a link."""
         self.reserve: Reserve | None = None
         self.light: Mapping[str, Light] | None = None
-        """From the routing: the data that should not wait for a burst. None names no opinion."""
+        """From the routing: the data that should not wait for a burst; None if it does not say."""
         self.hurried: set[str] = set()
         """From the routing: the queues whose weights it has raised to the going price."""
         self.staked_in = self._heard_in = -1
@@ -67,8 +68,7 @@ class Claims:
             return
         self._heard_in = slot
         # Neighbours rank each other alike only if a claim that one of them missed still counts.
-        is_crowd = len(node.reports) > c.STEPS
-        since = slot - (1 if is_crowd else SURVEY_FRAMES * node.frame_slots)
+        since = slot - (1 if is_crowd(node) else SURVEY_FRAMES * node.frame_slots)
         self.heads = heads = {
             name: head
             for name, report in node.reports.items()

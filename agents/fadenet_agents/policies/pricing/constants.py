@@ -11,13 +11,13 @@ LEAST_BURSTS = 1.5
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""
-PRESSURE_GAIN = 0.5
+PRESSURE_GAIN = 0.6
 """A toll is at once higher by this share for each target that its queue is too long…"""
-LEVEL_GAIN = 0.03
+LEVEL_GAIN = 0.02
 """…and its level takes that over, by this much a frame: a high price needs no long queue."""
-SLACK_GAIN = 5.0
+SLACK_GAIN = 8.0
 """While a source's queue stays short, as at first or after an outage, its toll falls faster."""
-BACKPRESSURE_GAIN = 0.05
+BACKPRESSURE_GAIN = 0.08
 """A next hop that is a target fuller looks dearer by this share, or weak links are flooded."""
 IDLE_DISCOUNT = 0.5
 """An idle relay asks this share of the going price of air, so that its routes get tried."""
@@ -34,7 +34,7 @@ PATIENCE = 0.3
 """At its first step, a link leaves a part in which it gains less than this of the next claim."""
 PRICE_SCALE = 0.6
 """c ÷ the going price of air. More drowns the prices in noise, and less clips them at Pmax."""
-STEPS = 20
+STEPS = 14
 """The most steps of a frame on the air. Later ones would serve only the weakest claims."""
 CALL_SYMBOLS = 256
 """The shortest mini-slot of a call. Small networks can afford longer ones, for weaker links."""

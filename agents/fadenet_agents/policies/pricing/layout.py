@@ -35,7 +35,7 @@ def frame_layout(timing: Timing) -> FrameLayout:
         call, report, answer = (it / slowest for it in (CALL_BITS, REPORT_BITS, _ANSWER_BITS))
         answer_slots = min(nodes, 24)
     else:
-        call = c.CALL_SYMBOLS * min(max(c.STEPS / nodes, 1.0), 2.25)
+        call = c.CALL_SYMBOLS * min(max(1.5 * c.STEPS / nodes, 1.0), 2.25)
         report, answer, answer_slots = (
             call + 2.0 * c.CALL_SYMBOLS,
             1.2 * call,
@@ -107,5 +107,8 @@ def report_slot(node: NodeView) -> list[int] | None:
     slots, ordinal = node.layout.backlogs.mini_slots, node.ordinal or 0
     if ordinal // slots == node.slot // node.frame_slots % -(-node.timing.nodes // slots):
         return [ordinal % slots]
-    is_crowd = len(node.gains) > MOST_REPORT_SLOTS // 2 and slots >= MOST_REPORT_SLOTS
-    return [] if is_crowd else None
+    return [] if is_crowd(node) and slots >= MOST_REPORT_SLOTS else None
+
+
+def is_crowd(node: NodeView) -> bool:
+    return len(node.gains) > MOST_REPORT_SLOTS // 2

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from fadenet_agents.toolkit.link_quality import Quality
 from fadenet_agents.view import Link
 
-MOST_OFFERS = 6
+MOST_OFFERS = 8
+"""The links that a node weighs in a frame, and the next hops that it keeps for a destination."""
 
 
 class Offer(NamedTuple):

@@ -145,9 +145,12 @@ def pack_adverts(adverts: Iterable[Advert]) -> bytes:
 def advert_of(report: Backlog, place: int, epoch_now: int) -> Advert | None:
     """That which goes with the report's price at this place."""
     packed = report.extra.get(KEY)
-    if type(packed) is not bytes or len(packed) < _ADVERT_BYTES * len(report.price):
+    if type(packed) is not bytes or len(packed) < _HEAD.size:
         return None
-    start = len(packed) - _ADVERT_BYTES * (len(report.price) - place)
+    first = _HEAD.size + 2 * (packed[_HEAD.size - 1] & 127)
+    if len(packed) != first + _ADVERT_BYTES * len(report.price):
+        return None
+    start = first + _ADVERT_BYTES * place
     return _advert(packed[start : start + _ADVERT_BYTES], epoch_now)
 
 

@@ -8,7 +8,12 @@ import numpy as np
 
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.packing import BUSY, Call
-from fadenet_agents.toolkit.link_quality import USELESS_SHARE, LinkQuality, rayleigh_exponent
+from fadenet_agents.toolkit.link_quality import (
+    RAYLEIGH,
+    USELESS_SHARE,
+    LinkQuality,
+    rayleigh_exponent,
+)
 from fadenet_agents.view import NodeView
 
 POWER_STEP_DB = 1.75
@@ -45,6 +50,7 @@ class Responder:
         self._rates = np.array([self.rate_nats(it) for it in self._numbers])
         self._costs = np.array([self.power_share(it) for it in self._numbers]) / self._rates
         self._needs = np.array([self.need(it) for it in self._numbers])
+        self._most_per_need = max(np.divide(radio.rates_nats, radio.sinr_needed).tolist()) / math.e
 
     def rate_nats(self, number: int) -> float:
         rates = self._radio.rates_nats
@@ -67,10 +73,14 @@ class Responder:
         can share with nobody. `sizes` are the shares of each part that are not reserved.
         """
         responses: list[Response | None] = [None] * len(sizes)
+        # Under Rayleigh fading w μ q ÷ p never passes this, and most offers end here.
+        hopeless = call.weight * snr * self._most_per_need if call.shape == RAYLEIGH else math.inf
+        if min(call.harms) > hopeless:
+            return responses
         needs, rates = self._needs / snr, self._rates
         left, last_rate, chances, chances_at = call.supply_nats, 0.0, needs, -1.0
         for part, (size, inr, harm) in enumerate(zip(sizes, inrs, call.harms, strict=False)):
-            if not size or BUSY in (inr, harm):
+            if not size or BUSY in (inr, harm) or harm > hopeless:
                 continue
             if inr != chances_at:
                 exponents = rayleigh_exponent(needs, inr) if inr else needs

@@ -1,7 +1,5 @@
 """The destinations that a node follows, and what they make of its links, admissions and reports."""
 
-import math
-
 from fadenet_agents.policies.pricing.claims import Claims
 from fadenet_agents.policies.pricing.packing import (
     ADVERT_BITS,
@@ -100,18 +98,7 @@ class RouteTable:
         return heaviest_first(differentials, node.gains)
 
     def admission_rate(self, flow: OwnFlow, backlog_nats: float) -> float:
-        """U′⁻¹(λ), while the queue is under twice its target: so no start can flood."""
-        node, route = self._node, self._routes[flow.destination]
-        route.greedy_flows.append(flow)
-        if not route.price:
-            return 0.0
-        room_nats = max(2.0 * route.toll.unit_nats - backlog_nats, 0.0)
-        rivals = [one for one in route.flows if one.rate_nats_per_slot is None]
-        total = math.fsum([route.demand(one, route.price) for one in rivals])
-        if not total:
-            return 0.0
-        share = route.demand(flow, route.price) / total
-        return share * min(total, room_nats / node.frame_slots, node.radio.rates_nats[-1])
+        return self._routes[flow.destination].admission_rate(flow, backlog_nats)
 
     def _route_to(self, destination: str) -> Route | None:
         if destination not in self._routes and destination != self._node.id:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fadenet_agents.data.sources import elastic_rate
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.claims import Claims, Light
+from fadenet_agents.policies.pricing.layout import is_crowd
 from fadenet_agents.policies.pricing.packing import KEY, Advert
 from fadenet_agents.policies.pricing.toll import MOST_EXCESS, Toll, spending
 from fadenet_agents.policies.pricing.ways import EPOCH_FRAMES, NextHop, Ways
@@ -28,11 +29,11 @@ class Route:
         self.destination = destination
         self.ways = Ways(node, destination)
         self.flows = [flow for flow in node.flows if flow.destination == destination]
-        self.greedy_flows: list[OwnFlow] = []
+        self._greedy_flows: list[OwnFlow] = []
         """The elastic ones that are running in this frame."""
         own = math.fsum([spending(it, node) for it in self.flows if it.rate_nats_per_slot is None])
         self.toll = Toll(node, c.FIRST_TOLL * own or c.IDLE_DISCOUNT * claims.air_price or 1.0)
-        self._fixed_nats = math.fsum([it.rate_nats_per_slot or 0.0 for it in self.flows])
+        self._refused_nats = 0.0
         self.price = 0.0
         """0 while there is no way on."""
         self.is_greedy = self._is_inelastic = self.is_followed = self.is_told = False
@@ -50,7 +51,8 @@ class Route:
         self.horizon = ways.horizon
         self.is_told = self.is_followed = ways.horizon > ways.distance
         has_data = self.destination in node.backlog_nats or bool(self._senders)
-        self._searches = self._searches + 1 if not ways.distance and qualities else 0
+        is_lost = (self.flows or has_data) and qualities and not ways.distance
+        self._searches = self._searches + 1 if is_lost else 0
         if self.flows or has_data:
             # With data to send, a node searches ever wider, and then keeps the detours open.
             best_hop = 1.0 / node.radio.rates_nats[-1]
@@ -67,23 +69,23 @@ class Route:
     @property
     def _patience(self) -> int:
         """In a crowd a destination next door takes some frames to be heard."""
-        return len(self._node.gains) // 4 if len(self._node.gains) > 32 else 0
+        return EPOCH_FRAMES if is_crowd(self._node) else 0
 
     @property
     def is_idle(self) -> bool:
         node, destination = self._node, self.destination
         has_data = destination in node.backlog_nats or destination in node.inflow_nats
-        return not (has_data or self.greedy_flows or self.toll.backlog_nats)
+        return not (has_data or self._greedy_flows or self.toll.backlog_nats)
 
     def update(self) -> None:
         """Move the toll by what the queue did since the last update, and price it anew."""
         node, toll = self._node, self.toll
-        greedy, self.greedy_flows = self.greedy_flows, []
+        greedy, self._greedy_flows = self._greedy_flows, []
         slots, self._updated_in = node.slot - self._updated_in or node.frame_slots, node.slot
         inflows = node.inflow_nats.get(self.destination, {})
         senders = self._follow_senders(inflows)
         self.is_greedy = bool(greedy) or any(it.is_greedy for it in senders)
-        is_own = node.id in self._senders and self._fixed_nats > 0.0
+        is_own = node.id in self._senders and any(it.rate_nats_per_slot for it in self.flows)
         self._is_inelastic = is_own or any(it.is_inelastic for it in senders)
         onward = self._onward()
         price, hop = self._cheapest(onward)
@@ -92,12 +94,7 @@ class Route:
             inflow_nats = math.fsum(inflows.values())
             toll.follow(slots, hop, self._claims.part_slots, backlog_nats, inflow_nats)
             if greedy:
-                wanted = math.fsum([self.demand(flow, price) for flow in greedy])
-                elastic_nats = max(
-                    inflows.get(node.id, 0.0) - self._fixed_nats * node.frame_slots, 0.0
-                )
-                alpha = min(flow.alpha for flow in greedy)
-                toll.steer_source(node.frame_slots * wanted - elastic_nats, alpha, price)
+                toll.steer_source(self._refused_nats, min(flow.alpha for flow in greedy), price)
             else:
                 is_mixed = self.is_greedy and self._is_inelastic
                 toll.steer_relay(self._claims.air_price or 1.0, self.is_greedy, is_mixed)
@@ -106,9 +103,24 @@ class Route:
             self.next_survey = node.slot
         self.price = price if hop else 0.0
 
-    def demand(self, flow: OwnFlow, price: float) -> float:
-        """U′⁻¹(λ). It may pass the top rate, or nothing would stop a lone source's toll falling."""
-        return elastic_rate(flow, price, 2.0 * self._node.radio.rates_nats[-1])
+    def admission_rate(self, flow: OwnFlow, backlog_nats: float) -> float:
+        """U′⁻¹(λ), while the queue is under twice its target: so no start can flood.
+
+        A demand may pass the top rate, or nothing would stop a lone source's toll falling.
+        """
+        node, top_nats = self._node, self._node.radio.rates_nats[-1]
+        if not self._greedy_flows:
+            self._refused_nats = 0.0
+        self._greedy_flows.append(flow)
+        if not self.price:
+            return 0.0
+        rivals = [it for it in self.flows if it.rate_nats_per_slot is None]
+        total = math.fsum([elastic_rate(it, self.price, 2.0 * top_nats) for it in rivals])
+        wanted = elastic_rate(flow, self.price, 2.0 * top_nats)
+        room = max(2.0 * self.toll.unit_nats - backlog_nats, 0.0) / node.frame_slots
+        rate = wanted * min(min(room, top_nats) / total, 1.0) if total else 0.0
+        self._refused_nats += (wanted - rate) * node.frame_slots
+        return rate
 
     def light(self) -> Light | None:
         """All of a light queue; of any other, the few packets that have priority over the rest."""

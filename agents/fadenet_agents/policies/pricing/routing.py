@@ -15,6 +15,7 @@ class Tolls(Routing):
     default has the paper's queue prices."""
 
     _routes: RouteTable | None = None
+    _links: Sequence[Link] = ()
 
     def start_routing(self, node: NodeView) -> None:
         if self.step is None and self.step_rule == "constant":
@@ -32,7 +33,7 @@ class Tolls(Routing):
         if (table := self._routes) is None:
             return super().price_queues(node)
         node.prices = table.update()
-        links = table.weigh() if node.backlog_nats else ()
+        self._links = links = table.weigh() if node.backlog_nats else ()
         table.announce(self._claims.stake(links, self._quality))
         return node.prices
 
@@ -41,4 +42,4 @@ class Tolls(Routing):
             return super().weigh_links(node)
         self._claims.hear()
         self._routes.hear()
-        return self._routes.weigh() if node.backlog_nats else ()
+        return self._links  # As they were claimed, to save weighing them twice.

@@ -129,7 +129,7 @@ class PricingScheduler(Scheduling):
         self._misses = self._misses + 1 if was_missed else 0
         if self._misses >= MOST_MISSES // 2:
             self._delay = int(node.rng.random() * min(self._misses + 1, len(steps_of(node)) - 1))
-        elif self._station.claims.others or (self._delay and node.rng.random() < c.SMOOTHING):
+        elif self._delay and node.rng.random() < c.SMOOTHING:
             self._delay = 0
 
     def _learn_fades(self, node: NodeView, contest: Contest) -> None:

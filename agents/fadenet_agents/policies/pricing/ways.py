@@ -61,7 +61,7 @@ class Ways:
         if best := next((way for way in ways if self._is_feasible(way[3])), None):
             code = max(DISTANCE.code(best[0]), DISTANCE.code(best[3].distance) + 1)
             self.distance = distance = DISTANCE.value(code)
-            closer = [way for way in ways if way[3].distance < distance][: 2 * MOST_OFFERS]
+            closer = [way for way in ways if way[3].distance < distance][:MOST_OFFERS]
             epochs = [way[3].epoch for way in closer if way[0] < c.STRETCH * distance]
             newest = best[3].epoch
             epoch = min([newest, *[it for it in epochs if it >= newest - MOST_LAG_EPOCHS]])
