@@ -35,9 +35,28 @@ def succeed(words, cwd):
     return done.stdout
 
 
-def words_of(text):
-    """Numbers are left out: they may differ between machines."""
-    return set(re.findall(r"[A-Za-z_]+", text))
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+
+
+def is_like(shown, line):
+    """The same words, and numbers within 15%: another processor may round its way to another run."""
+    shown, _, cut = (" ".join(it.split()) for it in shown.replace("…", "…\0").partition("…"))
+    line = " ".join(line.split())
+    words, own_words = (NUMBER.sub("0", text) for text in (shown, line))
+    numbers = zip(NUMBER.findall(shown), NUMBER.findall(line), strict=False)
+    return (own_words.startswith(words) if cut else own_words == words) and all(
+        float(one) == pytest.approx(float(other), rel=0.15, abs=0.01) for one, other in numbers
+    )
+
+
+def unlike_lines(shown, output):
+    lines = [line for line in shown.splitlines() if line.strip(" -…")]
+    return [line for line in lines if not any(is_like(line, it) for it in output.splitlines())]
+
+
+def test_a_sample_with_another_number_or_word_is_caught():
+    shown = "share 0.90 …\nshare 0.70 of it\nshare 0.9\n…"
+    assert unlike_lines(shown, "share  0.93 of it") == ["share 0.70 of it", "share 0.9"]
 
 
 def test_the_tutorials_commands_work_and_show_what_it_says(tmp_path):
@@ -45,9 +64,10 @@ def test_the_tutorials_commands_work_and_show_what_it_says(tmp_path):
     commands = [line for block in blocks("tutorial.md", "sh") for line in block.splitlines()]
     outputs = {command: succeed(["sh", "-c", command], tmp_path) for command in commands}
     for output, shown in zip(outputs.values(), blocks("tutorial.md", "text"), strict=True):
-        assert words_of(shown) <= words_of(output)
-    (demo,) = blocks("../README.md", "text")
-    assert words_of(demo) <= words_of(outputs[commands[0]])
+        assert unlike_lines(shown, output) == []
+    (study,) = blocks("../README.md", "text")
+    (output,) = (output for command, output in outputs.items() if "swarm" in command)
+    assert unlike_lines(study, output) == []
     first, lossy = (fadenet.open_run(tmp_path / "runs" / name) for name in ("first", "lossy"))
     assert lossy.summary["optimum"]["share"] < first.summary["optimum"]["share"]
     assert (tmp_path / "runs" / "compared.html").is_file()

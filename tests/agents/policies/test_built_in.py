@@ -29,7 +29,7 @@ def test_paper_best_responds_from_its_starting_power_at_the_middle_rate(
     assert {one["pilot"]["rate_nats"] for one in rounds} == {1.0}
     openings = [one["pilot"]["power_w"] for one in rounds if one["round"] == 1]
     assert all(math.isclose(power_w, first_w) for power_w in openings)
-    assert any(1e-4 < row["power_w"] < 0.09 for row in run.table("decisions"))
+    assert any(1e-4 < one["pilot"]["power_w"] < 0.09 for one in rounds)
     receivers = [row["receiver"] for row in run.table("decisions") if row["node"] == "1"]
     assert (receivers.count("2") > 0.8 * len(receivers)) == (receiver_rule == "markov")
 
