@@ -33,8 +33,8 @@ import fadenet
 from fadenet.theory import optimum, share_of_optimum
 
 FIRST_SEED = 101
-"""Tuning used lower seeds, the random layouts below 130 and from 1000, and no `large_layout`."""
-RANDOM_LAYOUTS = range(200, 230)
+"""Tuning used lower seeds, the random layouts below 210 and from 1000, and no `large_layout`."""
+RANDOM_LAYOUTS = range(210, 240)
 LARGE_LAYOUTS = range(12)
 MOVING_TIMES_S = 11, 13, 15, 17, 19
 """Moving nodes are held against the mean of the optima at these times of the measured half."""
@@ -65,7 +65,7 @@ _GENERATED = {
     "backhaul": (lambda number: study("backhaul", number), range(200, 204)),
     "hidden": (hidden_layout, range(204, 210)),
     "moving": (moving_layout, range(200, 206)),
-    "mixed": (mixed_layout, range(230, 240)),
+    "mixed": (mixed_layout, range(240, 250)),
 }
 
 

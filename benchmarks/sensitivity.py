@@ -13,9 +13,9 @@ from fadenet_agents.policies.pricing import constants
 FACTORS = 0.7, 1.3
 CASES = {
     "reference": ("line-adaptive", "pairs-fixed"),
-    "random": ("200", "201"),
+    "random": ("210", "211"),
     "large": ("2",),
-    "mixed": ("230",),
+    "mixed": ("240",),
 }
 
 

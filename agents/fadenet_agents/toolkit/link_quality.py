@@ -113,7 +113,9 @@ class LinkQuality:
     def count_miss(self, name: str, is_missed: bool) -> None:
         """Of a call that may have got no reply, or of data that may have got no ACK."""
         self._misses[name] = misses = self._misses.get(name, 0) + 1 if is_missed else 0
-        if misses > MOST_MISSES and self._node.measured_gains:
+        # Below 0 dB most misses are fades, which the estimate already foresees.
+        is_weak = name in self.qualities and self.qualities[name].snr < 1.0
+        if misses > MOST_MISSES * (MOST_MISSES if is_weak else 1) and self._node.measured_gains:
             self._corrections[name] = self._corrections.get(name, 1.0) * (1.0 - QUICK_SMOOTHING)
 
     def hear_back(self, name: str, snr: float | None) -> None:

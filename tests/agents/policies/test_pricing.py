@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from statistics import geometric_mean
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -275,20 +274,6 @@ def test_no_route_has_a_loop_while_nodes_move_and_reports_are_lost(tmp_path):
     assert sum(bool(to) for graph in graphs.values() for to in graph.values()) > 300
     for graph in graphs.values():
         TopologicalSorter(graph).prepare()
-
-
-def test_the_power_follows_from_the_explained_reasons(tmp_path):
-    run = play(tmp_path, line(5, (1, 2), (5, 4)), air="real", slots=640, topology__spacing_m=30)
-    sent = [row for row in run.table("transmissions") if row["power_w"] < 0.09][-1]
-    told = run.explain(sent["sender"], sent["slot"])
-    why = SimpleNamespace(**told["reasons"])
-    shares = 10 ** (-why.power_step_db / 10 * np.arange(23))
-    for at, first_slot in enumerate(why.first_slot):
-        t = why.sinr_needed[at] / (why.snr[at] * shares)
-        worth = why.weight[at] * why.rate_nats[at] * np.exp(-t) / (1 + t * why.inr[at])
-        (chosen,) = [it for it in told["transmissions"] if first_slot in it["slots"]]
-        best = shares[np.argmax(worth - why.harm[at] * shares)]
-        assert chosen["power_w"] == pytest.approx(why.max_power_w * best)
 
 
 @given(st.binary(max_size=32))

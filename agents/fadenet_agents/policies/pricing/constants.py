@@ -3,7 +3,7 @@
 A burst is what a node's cheapest hop sends in one part of a frame.
 """
 
-TARGET_FRAMES = 5.5
+TARGET_FRAMES = 4.5
 """A relay steers its queue to so many frames of its own flow: its share of the delay."""
 SHORT_FRAMES = 3.0
 """The same for a source, and for a queue in which other data waits behind a greedy flow's."""

@@ -68,6 +68,8 @@ class PricingScheduler(Scheduling):
     def review_frame(self, node: NodeView) -> None:
         if self._contest and self._contest.held and not self._booked:
             self._learn_fades(node, self._contest)
+        if self._contest and len(self._contest.held) == 1 and node.acks and not self._booked:
+            self._station.quality.count_miss(next(iter(self._contest.held)), False)
         for booked in self._booked:
             if booked.receiver:
                 self._station.quality.count_miss(booked.receiver, not node.acks)

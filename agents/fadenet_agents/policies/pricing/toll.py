@@ -53,7 +53,7 @@ class Toll:
         self.inflow_nats += weight * (inflow_nats / frames - self.inflow_nats)
         self._outflow_nats += weight * (outflow_nats / frames - self._outflow_nats)
         # Data has one try a frame, so a lossy hop needs the longer queue.
-        self._tries = max(hop.rate_nats / hop.goodput_nats / 2.0, 1.0)
+        self._tries = min(max(hop.rate_nats / hop.goodput_nats / 2.0, 1.0), MOST_EXCESS / 2.0)
         self._aim(c.TARGET_FRAMES, c.LEAST_BURSTS)
 
     @property
