@@ -144,7 +144,7 @@ def test_log_detail_is_a_setting(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "slots"), [("walk", 2_000), ("lab", 2_400), ("testbed", 960)])
+@pytest.mark.parametrize(("name", "slots"), [("walk", 1_280), ("lab", 1_600), ("testbed", 960)])
 def test_real_topologies_deliver_on_every_flow_as_processes(tmp_path, name, slots):
     scenario = SHARED / "scenarios" / f"{name}.toml"
     done = cli(

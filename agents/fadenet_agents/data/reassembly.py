@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from fadenet_agents.data import sink
 from fadenet_agents.data.drops import Drops
@@ -23,6 +24,7 @@ class Reassembly:
         self._partial: dict[Header, list[Piece]] = {}
         self._timed: dict[Header, int] = {}
         """The deadlines of the partial packets that have one."""
+        self._given_up_below: dict[StreamKey, int] = {}
         self._seen: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
         for source, stream, ranges in log.keep("delivered_packets", self._memory) or ():
             self._seen[source, stream] = RangeSet(ranges)
@@ -38,7 +40,10 @@ class Reassembly:
             header = piece.header
             seen = self._seen[header.source, header.stream]
             if header.number in seen:
-                refused.append(piece)
+                if header.number < self._given_up_below.get(piece.stream_key, 0):
+                    self._drops.add("incomplete", [piece])
+                else:
+                    refused.append(piece)
                 continue
             pieces = [piece]
             if self._partial and header in self._partial:
@@ -51,7 +56,7 @@ class Reassembly:
             completed.append((slot, pieces[0]))
             seen.add(header.number, header.number + 1)
             if len(seen) > sink.MAX_RANGES_PER_STREAM:
-                seen.close_first_gap()
+                self._give_up_first_gap(piece.stream_key)
         return completed, refused
 
     def tidy(self, slot: int) -> None:
@@ -61,6 +66,16 @@ class Reassembly:
             self._drops.add("deadline", [it for header in late for it in self._forget(header)])
         while len(self._partial) > MAX_PARTIAL_PACKETS:
             self._drops.add("incomplete", self._forget(next(iter(self._partial))))
+
+    def _give_up_first_gap(self, stream: StreamKey) -> None:
+        """Its packets can never be completed, so their pieces go too."""
+        seen = self._seen[stream]
+        self._given_up_below[stream] = next(islice(seen, 1, None))[0]
+        seen.close_first_gap()
+        stuck = [
+            it for it in self._partial if (it.source, it.stream) == stream and it.number in seen
+        ]
+        self._drops.add("incomplete", [it for header in stuck for it in self._forget(header)])
 
     def _forget(self, header: Header) -> list[Piece]:
         self._timed.pop(header, None)
