@@ -44,7 +44,7 @@ class Genie(Scheduling, Tolls):
     def before_report(self, node: NodeView) -> None:
         """The planner hands the report to the neighbours, whatever becomes of the node's own."""
         node.announce(extra := collect_extra(node))
-        told = getattr(node, "reported", None)
+        told = node.reported
         names = node.prices if told is None else sorted(told)
         report = Backlog(
             sender=node.id,

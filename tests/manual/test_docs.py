@@ -39,7 +39,7 @@ NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
 def is_like(shown, line):
-    """The same words, and numbers within 15%: another processor may round its way to another run."""
+    """The same words, and numbers within 15%: another processor may round differently."""
     shown, _, cut = (" ".join(it.split()) for it in shown.replace("…", "…\0").partition("…"))
     line = " ".join(line.split())
     words, own_words = (NUMBER.sub("0", text) for text in (shown, line))
