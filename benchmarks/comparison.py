@@ -1,7 +1,7 @@
 """Every scheduler on `tolls` and on its own routing: share, delay and cost of signalling on both
 airs, and the studies. Policies meet the same fades, so each is paired with `pricing` run by run.
 
-python benchmarks/comparison.py [--wifi] [--figure docs/images/policies.png]
+python benchmarks/comparison.py [--wifi] [--figure policies.png]
 python benchmarks/comparison.py --policies csma+tolls --sets reference swarm --airs real --cases 2
 """
 

@@ -148,7 +148,16 @@ def test_log_detail_is_a_setting(tmp_path):
 def test_real_topologies_deliver_on_every_flow_as_processes(tmp_path, name, slots):
     scenario = SHARED / "scenarios" / f"{name}.toml"
     done = cli(
-        "run", scenario, "--slots", slots, "--set", "warmup_slots=0", "--out", tmp_path, "--json"
+        "run",
+        scenario,
+        "--slots",
+        slots,
+        "--set",
+        "warmup_slots=0",
+        "--out",
+        tmp_path,
+        "--json",
+        "--no-optimum",
     )
     summary = json.loads(done.stdout)
     assert (done.returncode, summary["status"]) == (0, "complete")
