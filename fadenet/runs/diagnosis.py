@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 from fadenet.runs.measures import Measures
 from fadenet.runs.settling import drifts
-from fadenet.runs.stalls import SIGNALLING_ADVICE, Stalls, has_collapsed
+from fadenet.runs.stalls import Stalls, has_collapsed, signalling_advice
 from fadenet.runs.wording import Finding, Wording
 from fadenet.units import percent_text
 from fadenet_broker.broker import Outcome
@@ -42,7 +42,8 @@ def _of_signalling(outcome: Outcome) -> Iterator[str]:
         )
     if has_collapsed(outcome):
         share = percent_text(control.decoded / control.attempts)
-        yield f"signalling has collapsed: {share} of its packets were decoded. {SIGNALLING_ADVICE}"
+        advice = signalling_advice(outcome)
+        yield f"signalling has collapsed: {share} of its packets were decoded. {advice}"
 
 
 def _timing(plan: RunPlan, measures: Measures, stalled: Collection[int]) -> Iterator[Finding]:

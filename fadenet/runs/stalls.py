@@ -19,9 +19,13 @@ COLLAPSED_SHARE = 0.15
 """Signalling has collapsed if no more of its packets are decoded."""
 _SAMPLES = 16
 
-SIGNALLING_ADVICE = (
-    "Raise signalling.mini_slots, and frame_slots to pay for them; or raise radio.neighbour_snr_db"
-)
+
+def signalling_advice(outcome: Outcome) -> str:
+    if outcome.control.collided > outcome.control.faded:
+        return "Most collide: raise signalling.mini_slots, and frame_slots to pay for them"
+    return (
+        "Their links cannot carry them: raise signalling.mini_slot_symbols or radio.max_power_dbm"
+    )
 
 
 def has_collapsed(outcome: Outcome) -> bool:
@@ -93,7 +97,7 @@ class Stalls:
                 + ", or end the fault that parts them" * bool(plan.faults),
             )
         if has_collapsed(self._outcome):
-            return ", and signalling has collapsed", SIGNALLING_ADVICE
+            return ", and signalling has collapsed", signalling_advice(self._outcome)
         slot, receiver = self._ledger.sent_in_vain.get((place, node), (-1, ""))
         if slot > (since + last) // 2:
             return (

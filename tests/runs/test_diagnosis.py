@@ -110,3 +110,10 @@ def test_control_packets_that_no_mode_fits_are_warned_of(tmp_path):
     too_long, collapsed = run.summary["warnings"][:2]
     assert "signalling.mini_slot_symbols" in too_long
     assert "signalling has collapsed: 0%" in collapsed
+
+
+@pytest.mark.parametrize("key", ["mini_slots", "mini_slot_symbols"])
+def test_collapsed_signalling_is_put_down_to_the_key_that_is_too_small(tmp_path, key):
+    run = play(tmp_path, air="real", slots=320, **{f"signalling__{key}": 1})
+    (warning,) = (it for it in run.summary["warnings"] if it.startswith("signalling has collapsed"))
+    assert re.findall(r"signalling\.(\w+)", warning) == [key]

@@ -19,6 +19,9 @@ class ControlTotals:
     bits: int = 0
     attempts: int = 0
     decoded: int = 0
+    collided: int = 0
+    faded: int = 0
+    """These two count every node in range, whomever the packet was for."""
     too_long: int = 0
     """Packets that no mode fits."""
     energy_j: float = 0.0

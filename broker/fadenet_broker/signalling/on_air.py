@@ -13,8 +13,11 @@ from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.control import (
     ANSWER_TURN,
+    COLLISION,
     DECODED,
+    FADE,
     FATES,
+    OWN_SENDING,
     ControlPacket,
     ControlRadio,
     Hearings,
@@ -235,6 +238,8 @@ class AirChannel:
         decoders = by_fate.get(DECODED, ())
         self._records.append(record)
         totals.bits += packet.bits
+        totals.collided += len(by_fate.get(COLLISION, ())) + len(by_fate.get(OWN_SENDING, ()))
+        totals.faded += len(by_fate.get(FADE, ()))
         if self._plan.link_model.has_modes:
             totals.too_long += self._radio.needed_nats(packet.bits, when.symbols) == math.inf
         if addressees is None:
