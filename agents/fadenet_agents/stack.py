@@ -1,7 +1,7 @@
 """A welcomed node's protocol stack: what it does in each phase of a frame."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from fadenet_agents.data.path import POLICY_STREAM, DataPath, generator
 from fadenet_agents.log import NodeLog
@@ -10,17 +10,17 @@ from fadenet_agents.policy import Policy, PolicyChoiceError
 from fadenet_agents.radio.neighbours import Neighbourhood
 from fadenet_agents.radio.paper_rounds import PaperRounds
 from fadenet_agents.radio.placement import place
-from fadenet_agents.view import NodeView, collect_extra, collect_outbox, enter_frame
-from fadenet_protocol.base import from_fields
+from fadenet_agents.reporting import Reporter
+from fadenet_agents.view import NodeView, collect_outbox, enter_frame
 from fadenet_protocol.limits import MAX_FRAME_SLOTS, MAX_RATE_NATS
-from fadenet_protocol.messages import Ack, Backlog, Message, Nak, OwnFlow, Traffic
+from fadenet_protocol.messages import Ack, Message, Nak, OwnFlow, Standing, Traffic
 from fadenet_protocol.phases import ByType
 
-_make_report = Backlog.__pydantic_validator__.validate_python
+_STANDING = Standing(holds=False), Standing(holds=True)
 
 
 class Stack:
-    """Each public method takes the broker's prompt of one phase, and gives the node's reply."""
+    """A method named after a phase takes the broker's prompt, and gives the node's reply."""
 
     def __init__(self, join: ByType, policy: Policy, log: NodeLog) -> None:
         (welcome,), (air,), (traffic,) = join.welcome, join.air, join.traffic or [Traffic()]
@@ -34,17 +34,20 @@ class Stack:
         self._neighbourhood = Neighbourhood(view, air, log)
         self._paper = PaperRounds(view, policy, log)
         self._negotiator = Negotiator(view, policy, self._paper, self._data, log)
-        self._report: Backlog | None = None
+        self._has_flows = bool(welcome.flows) or any(rules.flows for rules in join.packets)
+        self._is_at_rest = self._stands = False
+        """Whether its queues will be the same in the next frame, and what the broker was told."""
         self._answers: Sequence[Ack | Nak] = ()
         enter_frame(view, log.slot)
         policy.start(view)
+        self._reporter = Reporter(view, policy)
 
     @property
     def insides(self) -> tuple[NodeView, Policy]:
         """For a look at a decision."""
         return self._view, self._policy
 
-    def report(self, prompt: ByType) -> list[Message]:
+    def begin_frame(self, prompt: ByType) -> None:
         view, (frame,) = self._view, prompt.frame
         enter_frame(view, prompt.batch.slot, self._answers)
         self._answers = ()
@@ -53,36 +56,54 @@ class Stack:
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)
         self._data.begin_frame(frame.slots, prompt, self._admission_rate)
-        backlog_nats = view.backlog_nats
-        view.prices = prices = dict(self._policy.price_queues(view))
-        report = self._report = _report(view, backlog_nats, prices, self._report)
-        return [*self._placed([report, *collect_outbox(view)]), *self._data.opening_tally()]
+        self._is_at_rest = not (self._has_flows or self._data.holds_packets)
+
+    def report(self, prompt: ByType) -> list[Message]:
+        view = self._view
+        self.begin_frame(prompt)
+        view.report_stands = False
+        said = self._placed([self._reporter.report(), *collect_outbox(view)])
+        return self._with_standing(said + self._data.opening_tally())
 
     def plan(self, prompt: ByType) -> list[Message]:
-        self._overhear(prompt)
+        if prompt.frame:  # Its last report has stood.
+            self.begin_frame(prompt)
+        else:
+            self._overhear(prompt)
         self._neighbourhood.hear(prompt.backlog)
-        return self._placed(self._negotiator.plan(prompt))
+        return self._with_standing(self._placed(self._negotiator.plan(prompt)))
 
     def wake(self, prompt: ByType) -> list[Message]:
         self._overhear(prompt)
-        return self._placed(self._negotiator.wake(prompt))
+        return self._with_standing(self._placed(self._negotiator.wake(prompt)))
 
     def sound(self, prompt: ByType) -> list[Message]:
         self._overhear(prompt)
         (sounding,) = prompt.sounding
-        return self._placed(self._paper.sound(sounding, prompt.batch.round))
+        return self._with_standing(self._placed(self._paper.sound(sounding, prompt.batch.round)))
 
     def receive(self, prompt: ByType) -> list[Message]:
         self._answers, tally = self._data.receive(prompt, self._paper.prices_sent_w)
-        return [*self._placed(self._answers), *tally]
+        self._is_at_rest = False
+        return self._with_standing(self._placed(self._answers) + tally)
 
     def audit(self, prompt: ByType) -> list[Message]:
-        return self._data.audit([*prompt.ack, *prompt.nak])
+        self._is_at_rest = False
+        return self._with_standing(self._data.audit([*prompt.ack, *prompt.nak]))
 
     def stop(self, prompt: ByType) -> None:
         self._view.slot = prompt.batch.slot
         self._view.backlog_nats = self._data.backlog_nats()
         self._policy.stop(self._view)
+
+    def _with_standing(self, said: list[Message]) -> list[Message]:
+        """Tells the broker when the last report begins to stand, and when it no longer does."""
+        if self._is_at_rest and said and said[-1].type == "data":
+            self._is_at_rest = False
+        if (stands := self._is_at_rest and self._reporter.stands()) != self._stands:
+            self._stands = stands
+            said.append(_STANDING[stands])
+        return said
 
     def _placed(self, said: Said) -> list[Message]:
         return place(self._view, self._policy, said) if said else []
@@ -92,6 +113,7 @@ class Stack:
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)
         if prompt.ack:
+            self._is_at_rest = False
             self._data.settle_late([*prompt.ack, *prompt.nak])
 
     def _admission_rate(self, flow: OwnFlow, backlog_nats: float) -> float:
@@ -99,21 +121,3 @@ class Stack:
         if not 0.0 <= rate <= MAX_RATE_NATS * MAX_FRAME_SLOTS:
             raise PolicyChoiceError(f"admission_rate gave {rate!r} nats per slot")
         return rate
-
-
-def _report(
-    node: NodeView,
-    backlog_nats: Mapping[str, float],
-    prices: Mapping[str, float],
-    last: Backlog | None,
-) -> Backlog:
-    """One that says nothing new keeps the last one's values, so that nobody looks at them again."""
-    extra = collect_extra(node)
-    if (names := node.reported) is not None:
-        prices = {name: prices[name] for name in sorted(names)}
-        backlog_nats = {name: backlog_nats[name] for name in prices if name in backlog_nats}
-    if last and last.says(backlog_nats, prices, extra):
-        return from_fields(Backlog, {**vars(last), "slot": node.slot})
-    fields = {"backlog_nats": backlog_nats, "price": prices, "extra": extra}
-    report: Backlog = _make_report({"sender": node.id, "slot": node.slot, **fields})
-    return report

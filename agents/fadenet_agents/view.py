@@ -173,6 +173,9 @@ class NodeView:
         """After so many tries on one hop, data is dropped."""
         self.reported: Sequence[str] | None = None
         """Set it to name only these of `prices` in the reports, with their queues, by name."""
+        self.report_stands = False
+        """Set it to let the last report stand for the next frame, unless data comes or goes or
+        something is announced. The node then sleeps until `weigh_links`, and this stays set."""
         self.inflow_nats: Mapping[str, Mapping[str, float]] = {}
         """What came since the last backlog report, by destination and then by sender. What the
         node admitted stands under its own id."""
@@ -263,6 +266,10 @@ def enter_frame(view: NodeView, slot: int, last_answers: Sequence[Ack | Nak] = (
 def collect_outbox(view: NodeView) -> list[Placed]:
     said, view._outbox = view._outbox, []
     return said
+
+
+def has_announced(view: NodeView) -> bool:
+    return bool(view._extra)
 
 
 def collect_extra(view: NodeView) -> dict[str, Any]:

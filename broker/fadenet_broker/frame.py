@@ -52,12 +52,12 @@ class FramePlayer:
         layout = channel.layout
         self._validator.begin_frame(slot, slots, len(layout.rounds))
 
-        inboxes = {node: [*it, *channel.inbox(node, "feedback")] for node, it in openings.items()}
-        post.discard("feedback")
-        self._data.begin_frame(slot, slots, self._prompt("report", 0, inboxes))
+        sleeping = self._play_reports(slots, openings)
         channel.play_turn(0, layout.backlogs)
 
         inboxes = {node: channel.inbox(node, "backlog", "note") for node in awake}
+        for node in sleeping:
+            inboxes[node].insert(0, openings[node][0])
         post.discard("backlog", "note")
         self._prompt("plan", 0, inboxes)
 
@@ -72,6 +72,21 @@ class FramePlayer:
         bursts = self._data.play(conditions)
         channel.play_turn(ANSWER_TURN, layout.answers)
         return {"slots": slots, "rounds": rounds, **bursts}
+
+    def _play_reports(self, slots: int, openings: Mapping[str, Sequence[Message]]) -> list[str]:
+        """Gives the nodes whose report stands, and for whom the frame has brought no news."""
+        standing, answered = self._roster.standing.nodes, self._post.addressees("feedback")
+        inboxes: dict[str, Sequence[Message] | None] = {}
+        sleeping = []
+        for node, opening in openings.items():
+            if node in standing and node not in answered and _is_plain(opening):
+                inboxes[node] = None
+                sleeping.append(node)
+            else:
+                inboxes[node] = [*opening, *self._channel.inbox(node, "feedback")]
+        self._post.discard("feedback")
+        self._data.begin_frame(self._slot, slots, self._prompt("report", 0, inboxes))
+        return sleeping
 
     def _play_round(self, number: int, parts: RoundLayout) -> None:
         channel, senses, paper = self._channel, self._senses, self._channel.paper
@@ -106,7 +121,7 @@ class FramePlayer:
         return {node: self._channel.inbox(node, *boxes) + own for node, own in woken.items()}
 
     def _prompt(
-        self, phase: Phase, round: int, inboxes: Mapping[str, Sequence[Message]]
+        self, phase: Phase, round: int, inboxes: Mapping[str, Sequence[Message] | None]
     ) -> Mapping[str, ByType]:
         """Hand each part of the replies to whatever plays it."""
         if not inboxes:
@@ -128,3 +143,7 @@ class FramePlayer:
             if said.broadcast:
                 self._data.add_broadcasts(node, said.broadcast)
         return replies
+
+
+def _is_plain(opening: Sequence[Message]) -> bool:
+    return len(opening) == 1 and opening[0].type == "frame" and opening[0].gains is None

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from fadenet_broker import older_nodes
 from fadenet_broker.data.payloads import without_payload
+from fadenet_broker.standing import StandingReports
 from fadenet_broker.transport.interface import Transport, Trouble
 from fadenet_broker.validation import ReplyValidator
-from fadenet_protocol.codec import packer
+from fadenet_protocol.codec import encode
 from fadenet_protocol.messages import Hello, Message, Stop
 from fadenet_protocol.phases import Batch, ByType, Phase, ProtocolError, batch_of, check_reply
 
@@ -32,9 +33,9 @@ class Roster:
         self._has_payloads = has_payloads
         self._transport = transport
         self._validator = validator
-        self._pack = packer()
         self._unknown: dict[str, frozenset[str]] = {}
         """For each node, the features that it has to be spared."""
+        self.standing = StandingReports()
         self.hellos: dict[str, Hello] = {}
         self.attached: set[str] = set()
         self.pids: dict[str, list[int]] = {}
@@ -52,6 +53,7 @@ class Roster:
                 self._fail(node, slot, hello.problem)
             else:
                 self.attached.add(node)
+                self.standing.forget(node)
                 self.pids.setdefault(node, []).append(hello.pid)
                 self.hellos[node], self._unknown[node] = hello, older_nodes.unknown_to(hello)
 
@@ -64,28 +66,35 @@ class Roster:
         self._fail(node, slot, problem)
 
     def prompt(
-        self, phase: Phase, slot: int, inboxes: Mapping[str, Iterable[Message]], round: int = 0
+        self,
+        phase: Phase,
+        slot: int,
+        inboxes: Mapping[str, Iterable[Message] | None],
+        round: int = 0,
     ) -> dict[str, ByType]:
-        """The replies in the order of `inboxes`, whatever the order in which they came."""
+        """The replies in the order of `inboxes`, whatever the order in which they came. A node
+        whose inbox is None sleeps on, and its standing report is its reply."""
         prompts = {}
         for node, inbox in inboxes.items():
-            if node in self.attached:
+            if inbox is not None and node in self.attached:
                 unknown = self._unknown[node]
                 messages = older_nodes.without(unknown, inbox) if unknown else tuple(inbox)
                 prompts[node] = batch_of(phase, slot, round, messages)
-        if not prompts:
-            return {}
-        replies = self._transport.exchange(prompts)
-        intruders = sorted(replies.keys() - prompts.keys()) if len(replies) > len(prompts) else ()
+        replies = self._transport.exchange(prompts) if prompts else {}
         checked = {}
-        for node in (*prompts, *intruders):
-            reply = replies[node]
-            try:
-                if isinstance(reply, Trouble):
-                    raise ProtocolError(reply.problem)
-                checked[node] = self._checked(node, prompts[node], reply)
-            except ProtocolError as error:
-                self._fail(node, slot, str(error))
+        for node in inboxes:
+            if node in prompts:
+                try:
+                    checked[node] = self._checked(node, prompts[node], replies[node])
+                except ProtocolError as error:
+                    self._fail(node, slot, str(error))
+            elif node in self.attached and node not in replies:
+                repeated = batch_of(phase, slot, round, self.standing.repeat(node, slot))
+                checked[node] = check_reply(repeated, repeated)
+                self._hash(node, repeated.messages)
+        for node in sorted(replies.keys() - prompts.keys()) if len(replies) > len(prompts) else ():
+            if isinstance(intrusion := replies[node], Trouble):
+                self._fail(node, slot, intrusion.problem)
         if phase == "stop":
             self.attached -= prompts.keys()
         return checked
@@ -97,27 +106,35 @@ class Roster:
             self._fail(node, slot, trouble.problem)
         return troubles is not None
 
-    def _checked(self, node: str, prompt: Batch, reply: Batch) -> ByType:
+    def _checked(self, node: str, prompt: Batch, reply: Batch | Trouble) -> ByType:
+        if isinstance(reply, Trouble):
+            raise ProtocolError(reply.problem)
         try:
             said = check_reply(prompt, reply)
         except ProtocolError:
             _raise_if_given_up(reply)
             raise
-        if not reply.messages:
-            return said
-        if said.failure:
-            _raise_if_given_up(reply)
-        self._validator.check(node, said)
+        if messages := reply.messages:
+            if said.failure:
+                _raise_if_given_up(reply)
+            self._validator.check(node, said)
+            if said.standing:  # Whether a node is woken for its report changes no result.
+                messages = tuple([it for it in messages if it.type != "standing"])
+            self._hash(node, messages)
+        if said.standing or reply.phase == "report":
+            self.standing.note(node, said)
+        return said
+
+    def _hash(self, node: str, messages: Sequence[Message]) -> None:
+        if not messages:
+            return
         parts = [node.encode()]
-        for message in (
-            map(without_payload, reply.messages) if self._has_payloads else reply.messages
-        ):
-            parts.append(packed := self._pack(message))
+        for message in map(without_payload, messages) if self._has_payloads else messages:
+            parts.append(packed := encode(message))
             if message.type in _ON_THE_AIR:
                 self.control_messages += 1
                 self.control_bytes += len(packed)
         self.digest.update(b"".join(parts))
-        return said
 
     def _fail(self, node: str, slot: int, problem: str) -> None:
         self.failures.setdefault(node, NodeFailure(node, slot, problem))

@@ -2,7 +2,6 @@
 
 import reprlib
 import threading
-from collections.abc import Callable
 
 import msgpack
 from pydantic import ValidationError
@@ -29,12 +28,6 @@ def encode(model: Settings) -> bytes:
     """A batch or a single message. Models hold plain values, so their fields pack as they are."""
     packed: bytes = _packers.packer.pack(model)
     return packed
-
-
-def packer() -> Callable[[Settings], bytes]:
-    """`encode`, a little quicker, for one thread at a time."""
-    pack: Callable[[Settings], bytes] = msgpack.Packer(default=vars).pack
-    return pack
 
 
 def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:

@@ -26,19 +26,20 @@ def _legal(from_broker: str, from_node: str) -> Legal:
     return Legal(frozenset(from_broker.split()), frozenset([*from_node.split(), "failure"]))
 
 
-_DECIDING = "pilot listen signal sense data broadcast note place ack nak"
+_DECIDING = "pilot listen signal sense data broadcast note place ack nak standing"
 
 PHASES: dict[Phase, Legal] = {
     "join": _legal("welcome air links traffic packets", "hello"),
     "report": _legal(
-        "frame meter decoded ack nak births absent", "backlog note place ack nak tally packet_tally"
+        "frame meter decoded ack nak births absent",
+        "backlog note place ack nak tally packet_tally standing",
     ),
-    "plan": _legal("meter decoded backlog note ack nak", _DECIDING),
-    "sound": _legal("meter decoded sounding", "interference price place"),
+    "plan": _legal("frame meter decoded backlog note ack nak", _DECIDING),
+    "sound": _legal("meter decoded sounding", "interference price place standing"),
     "revise": _legal("meter decoded interference price_sum note ack nak", _DECIDING),
     "sense": _legal("called meter decoded reading note ack nak", _DECIDING),
-    "receive": _legal("data broadcast", "ack nak place tally packet_tally"),
-    "audit": _legal("ack nak", "tally packet_tally"),
+    "receive": _legal("data broadcast", "ack nak place tally packet_tally standing"),
+    "audit": _legal("ack nak", "tally packet_tally standing"),
     "stop": _legal("stop", ""),
     "ping": _legal("", ""),
 }
@@ -82,6 +83,7 @@ class ByType:
     traffic: Sequence[m.Traffic] = ()
     frame: Sequence[m.Frame] = ()
     backlog: Sequence[m.Backlog] = ()
+    standing: Sequence[m.Standing] = ()
     note: Sequence[m.Note] = ()
     meter: Sequence[m.Meter] = ()
     decoded: Sequence[m.Decoded] = ()

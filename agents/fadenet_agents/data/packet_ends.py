@@ -46,6 +46,10 @@ class PacketEnds:
         self._broadcasts.add(self._born)
         return [packet for packet in given if not packet.header.broadcast]
 
+    @property
+    def has_unfinished(self) -> bool:
+        return any(self._reassembly)
+
     def opening_tally(self, born: Sequence[Piece]) -> list[Message]:
         """`born` has those that the node's unicast flows have made."""
         return self._tally(born=[*self._born, *born], unsent=self._host.unsent())

@@ -112,6 +112,13 @@ class DataPath:
         view.inflow_nats, self._inflow_nats = self._inflow_nats, {}
         view.backlog_nats = queues.backlog_nats()
 
+    @property
+    def holds_packets(self) -> bool:
+        """Whether anything waits here that may expire, or be broadcast."""
+        return self._ends is not None and bool(
+            self._view.backlog_nats or self.broadcasts or self._ends.has_unfinished
+        )
+
     def opening_tally(self) -> list[Message]:
         """What was admitted and dropped as the frame began, if anything was."""
         tallies = self._ends.opening_tally(self._born) if self._ends else []

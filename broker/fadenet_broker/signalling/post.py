@@ -90,6 +90,9 @@ class Post:
                 messages += waiting.pop(node)
         return messages
 
+    def addressees(self, box: str) -> Collection[str]:
+        return self._boxes[box].keys()
+
     def discard(self, *boxes: str) -> None:
         """What was not collected in time was not heard."""
         for box in boxes:

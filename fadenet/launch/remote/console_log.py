@@ -62,7 +62,7 @@ class ConsoleLog:
                 self._end(prompt.slot, message)
         # Periods lengthen with the run, so that a long one stays readable.
         length = max(_SHORTEST_PERIOD_SLOTS, prompt.slot // 10)
-        if prompt.phase == "report" and prompt.slot - self._period_start >= length:
+        if prompt.phase in ("report", "plan") and prompt.slot - self._period_start >= length:
             self._close_period(prompt.slot)
 
     def _begin(self, slot: int, welcome: Welcome) -> None:

@@ -51,6 +51,7 @@ from fadenet_protocol.messages.signalling import (
     Place,
     Reading,
     Signal,
+    Standing,
     ToneWish,
 )
 from fadenet_protocol.messages.values import LARGEST, ReadOnlyDict
@@ -96,6 +97,7 @@ __all__ = [
     "Reading",
     "Signal",
     "Sounding",
+    "Standing",
     "Stop",
     "Tally",
     "ToneWish",
@@ -115,6 +117,7 @@ Message = Annotated[
     | PacketRules
     | Frame
     | Backlog
+    | Standing
     | Note
     | Pilot
     | Listen

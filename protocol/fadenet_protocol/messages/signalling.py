@@ -61,6 +61,13 @@ def _are_same_bytes(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return is_bytes and list(one.items()) == list(other.items())
 
 
+class Standing(Settings):
+    """Whether the node's last report holds for later frames too, until it says otherwise."""
+
+    type: Literal["standing"] = "standing"
+    holds: bool
+
+
 class Note(Settings):
     """A policy's own message, to one neighbour or (with no receiver) to all."""
 
