@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, GetPydanticSchema
@@ -160,16 +160,30 @@ class ByteScale(NamedTuple):
     def segments(self, items: Sequence[Item]) -> list[Segment]:
         """As the ledger and the logs have them: joined, and without broadcasts."""
         segments, pieces = split_items(items)
-        per_byte = self.units_per_byte
-        for header, offset, length, _, _ in pieces:
-            born_at, source, destination, stream, _, first_byte, _, _, _, broadcast = header
-            if not broadcast:
-                start = int((first_byte + offset) * per_byte)
-                end = int((first_byte + offset + length) * per_byte)
-                segments.append(
-                    make_segment((int(born_at), source, destination, stream, start, end))
-                )
+        for header, start, end in _byte_runs(pieces) if pieces else ():
+            born_at, source, destination, stream = header[:4]
+            start, end = int(start * self.units_per_byte), int(end * self.units_per_byte)
+            segments.append(make_segment((int(born_at), source, destination, stream, start, end)))
         return coalesce(segments)
+
+
+def _byte_runs(pieces: Iterable[Piece]) -> Iterator[tuple[Header, int, int]]:
+    """Unicast pieces that follow each other and were born together, with their flow's bytes."""
+    first: Header | None = None
+    start = end = 0
+    for piece in pieces:
+        header = piece.header
+        at = header.first_byte + piece.offset
+        if header.broadcast:
+            continue
+        if first and at == end and (header is first or header[:4] == first[:4]):
+            end += piece.length
+        else:
+            if first:
+                yield first, start, end
+            first, start, end = header, at, at + piece.length
+    if first:
+        yield first, start, end
 
 
 def slot_room(units: int) -> float:

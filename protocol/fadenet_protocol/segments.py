@@ -121,6 +121,11 @@ class RangeSet:
             low, high = bisect_left(self._edges, start), bisect_right(self._edges, end)
             self._edges[low:high] = [start][: low % 2] + [end][: high % 2]
 
+    def meets(self, start: int, end: int) -> bool:
+        """Whether any of [start, end), which is not empty, is in the set."""
+        low = bisect_right(self._edges, start)
+        return low % 2 == 1 or (low < len(self._edges) and self._edges[low] < end)
+
     def present(self, start: int, end: int) -> list[tuple[int, int]]:
         """The parts of [start, end) that are in the set."""
         if start >= end:

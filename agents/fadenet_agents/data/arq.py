@@ -1,8 +1,8 @@
 """Stop-and-wait ARQ at the sender. Each slot position of each link is a process of its own."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,12 +25,32 @@ class Burst:
     slot: int
     receiver: str
     loads: dict[int, Load]
+    spans: dict[StreamKey, tuple[int, int]] = field(default_factory=dict)
+    """Once it has timed out, the range within which its data of each stream lies."""
 
     def is_answered_by(self, answer: Ack | Nak) -> bool:
         return answer.slot == self.slot and answer.sender == self.receiver
 
     def pop(self, positions: Iterable[int]) -> list[Load]:
         return [self.loads.pop(position) for position in positions if position in self.loads]
+
+    def note_spans(self) -> None:
+        for item in items_in(self.loads.values()):
+            start, end = own = item.start, item.end
+            low, high = self.spans.get(stream := item.stream_key, own)
+            self.spans[stream] = start if start < low else low, end if end > high else high
+
+    def forget(self, data: Mapping[StreamKey, RangeSet]) -> None:
+        """The loads that hold any of this."""
+        for stream, span in self.spans.items():
+            if (ranges := data.get(stream)) and ranges.meets(*span):
+                self.loads = {
+                    position: load
+                    for position, load in self.loads.items()
+                    if not any(
+                        it.stream_key == stream and ranges.meets(it.start, it.end) for it in load
+                    )
+                }
 
 
 class Arq:
@@ -54,6 +74,8 @@ class Arq:
         self._log = log
         self._in_flight: list[Burst] = []
         self._unanswered: deque[Burst] = deque(maxlen=REMEMBERED_BURSTS)
+        self._unanswered_below: dict[StreamKey, int] = {}
+        """Most data that arrives is newer than any that went unanswered."""
         self._arrivals: list[Item] = []
         self._counts = {"ack": 0, "nak": 0}
 
@@ -97,17 +119,17 @@ class Arq:
             for answer in answers:
                 if burst.is_answered_by(answer) and (loads := burst.pop(answer.positions)):
                     self._counts[answer.type] += len(loads)
-                    if isinstance(answer, Ack):
+                    if answer.type == "ack":
                         self._log_ack(burst, loads, self._let_go(loads))
                     else:
                         self._keep_or_drop(burst, loads)
             if burst.loads:
                 self._log_answer("timeout", burst, list(burst.loads.values()))
                 self._try_again(burst.loads.values())
-                self._unanswered.append(burst)
+                self._remember(burst)
         if self._unanswered:
             self._forget_returned_data()
-            self._honour_late_acks(answer for answer in answers if isinstance(answer, Ack))
+            self._honour_late_acks(answers)
         self._arrivals.clear()
 
     def _keep_or_drop(self, burst: Burst, loads: list[Load]) -> None:
@@ -132,25 +154,25 @@ class Arq:
             self._failures.forget(data)
         return data
 
+    def _remember(self, burst: Burst) -> None:
+        self._unanswered.append(burst)
+        burst.note_spans()
+        for stream, (_, end) in burst.spans.items():
+            self._unanswered_below[stream] = max(end, self._unanswered_below.get(stream, 0))
+
     def _forget_returned_data(self) -> None:
         """Data that has come back here may be the only copy left: no late ACK may release it."""
-        if not self._arrivals:
-            return
         back: defaultdict[StreamKey, RangeSet] = defaultdict(RangeSet)
         for item in self._arrivals:
-            back[item.stream_key].add(item.start, item.end)
-        for burst in self._unanswered:
-            burst.pop(
-                [
-                    position
-                    for position, load in burst.loads.items()
-                    if any(back[it.stream_key].present(it.start, it.end) for it in load)
-                ]
-            )
+            if item.start < self._unanswered_below.get(stream := item.stream_key, 0):
+                back[stream].add(item.start, item.end)
+        for burst in self._unanswered if back else ():
+            burst.forget(back)
 
-    def _honour_late_acks(self, acks: Iterable[Ack]) -> None:
-        for ack in acks:
-            for burst in self._unanswered:
+    def _honour_late_acks(self, answers: Iterable[Ack | Nak]) -> None:
+        newest_slot = self._unanswered[-1].slot
+        for ack in answers:
+            for burst in self._unanswered if ack.type == "ack" and ack.slot <= newest_slot else ():
                 if burst.is_answered_by(ack) and (loads := burst.pop(ack.positions)):
                     data = self._let_go(loads)
                     self._queues.remove(data)
