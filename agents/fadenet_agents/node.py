@@ -15,7 +15,7 @@ from fadenet_agents.stack import Stack
 from fadenet_protocol.codec import first_problem
 from fadenet_protocol.connection import PolicyFile
 from fadenet_protocol.messages import FEATURES, Failure, Hello, Message, Stop
-from fadenet_protocol.phases import Batch, ByType, ProtocolError, batch_of, check_prompt
+from fadenet_protocol.phases import Batch, ByType, ProtocolError, check_prompt
 
 _BETWEEN_FRAMES = frozenset({"join", "audit", "stop"})
 
@@ -60,7 +60,7 @@ class Node:
                 self._log.flush()
         except (Exception, SystemExit) as error:
             return prompt.reply(self._fail(error))
-        return batch_of(prompt.phase, prompt.slot, prompt.round, tuple(messages))
+        return Batch(prompt.phase, prompt.slot, prompt.round, tuple(messages))
 
     def flush_log(self) -> str | None:
         """Gives what went wrong, if anything did."""

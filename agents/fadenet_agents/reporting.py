@@ -73,7 +73,7 @@ def _is_fixed(place: object) -> bool:
     code = place.__code__
     reaches_out = any(
         it.opname in ("LOAD_GLOBAL", "STORE_ATTR", "MAKE_FUNCTION")
-        or (it.opname.startswith("LOAD_FAST") and code.co_varnames[0] in it.argrepr.split(", "))
+        or ("LOAD_FAST" in it.opname and code.co_varnames[0] in it.argrepr.split(", "))
         for it in dis.get_instructions(code)
     )
     return _FIXED_FOR_LIFE.issuperset(code.co_names) and not (reaches_out or place.__kwdefaults__)

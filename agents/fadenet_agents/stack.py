@@ -68,9 +68,10 @@ class Stack:
     def plan(self, prompt: ByType) -> list[Message]:
         if prompt.frame:  # Its last report has stood.
             self.begin_frame(prompt)
+            self._is_at_rest &= not prompt.ack  # A late one shortens a queue after the report.
         else:
             self._overhear(prompt)
-        self._neighbourhood.hear(prompt.backlog)
+        self._neighbourhood.hear(prompt.reports[0] if prompt.reports else {}, prompt.backlog)
         return self._with_standing(self._placed(self._negotiator.plan(prompt)))
 
     def wake(self, prompt: ByType) -> list[Message]:

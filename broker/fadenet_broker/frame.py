@@ -56,6 +56,9 @@ class FramePlayer:
         channel.play_turn(0, layout.backlogs)
 
         inboxes = {node: channel.inbox(node, "backlog", "note") for node in awake}
+        for node, reports in post.collect_reports().items():
+            if node in inboxes:
+                inboxes[node].append(reports)
         for node in sleeping:
             inboxes[node].insert(0, openings[node][0])
         post.discard("backlog", "note")

@@ -1,6 +1,6 @@
 """Takes out of a prompt what a node's hello does not show that it knows."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import TypeVar
 
 from fadenet_protocol.base import Settings, unchecked
@@ -20,14 +20,14 @@ def without(unknown: Collection[str], messages: Iterable[Message]) -> tuple[Mess
     """The results may lack fields, and are only good for encoding."""
     if "absence" in unknown:
         messages = [message for message in messages if message.type != "absent"]
+    if "packed" in unknown:
+        messages = _unpacked(messages)
     if "slots" in unknown:
         messages = _with_whole_frames(messages)
     return tuple([_without(unknown, message) for message in messages])
 
 
 def _without(unknown: Collection[str], message: Message) -> Message:
-    if message.type == "meter" and "packed" in unknown:
-        return message.unpacked()
     if message.type == "data" and "slots" in unknown:
         return _lacking(message, "slots")
     if message.type == "welcome" and "modes" in unknown:
@@ -42,6 +42,14 @@ def _without(unknown: Collection[str], message: Message) -> Message:
         values = {k: v for k, v in getattr(message, field).items() if type(v) is not bytes}
         return message.model_copy(update={field: values})
     return message
+
+
+def _unpacked(messages: Iterable[Message]) -> Iterator[Message]:
+    for message in messages:
+        if message.type == "reports":
+            yield from message.values()
+        else:
+            yield message.unpacked() if message.type == "meter" else message
 
 
 def _with_whole_frames(messages: Iterable[Message]) -> list[Message]:

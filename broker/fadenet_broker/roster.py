@@ -11,7 +11,7 @@ from fadenet_broker.transport.interface import Transport, Trouble
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.codec import encode
 from fadenet_protocol.messages import Hello, Message, Stop
-from fadenet_protocol.phases import Batch, ByType, Phase, ProtocolError, batch_of, check_reply
+from fadenet_protocol.phases import Batch, ByType, Phase, ProtocolError, check_reply
 
 _ON_THE_AIR = frozenset({"backlog", "note", "interference", "ack", "nak", "pilot", "price"})
 
@@ -79,7 +79,7 @@ class Roster:
             if inbox is not None and node in self.attached:
                 unknown = self._unknown[node]
                 messages = older_nodes.without(unknown, inbox) if unknown else tuple(inbox)
-                prompts[node] = batch_of(phase, slot, round, messages)
+                prompts[node] = Batch(phase, slot, round, messages)
         replies = self._transport.exchange(prompts) if prompts else {}
         checked = {}
         for node in inboxes:
@@ -89,7 +89,7 @@ class Roster:
                 except ProtocolError as error:
                     self._fail(node, slot, str(error))
             elif node in self.attached and node not in replies:
-                repeated = batch_of(phase, slot, round, self.standing.repeat(node, slot))
+                repeated = Batch(phase, slot, round, self.standing.repeat(node, slot))
                 checked[node] = check_reply(repeated, repeated)
                 self._hash(node, repeated.messages)
         for node in sorted(replies.keys() - prompts.keys()) if len(replies) > len(prompts) else ():

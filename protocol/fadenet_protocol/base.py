@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -22,14 +22,20 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, strict=True)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """An `unchecked` model leaves pydantic's own slots empty."""
+            if name == "__pydantic_fields_set__":
+                return set(vars(self))
+            if name in ("__pydantic_extra__", "__pydantic_private__"):
+                return None
+            return super().__getattr__(name)
+
 
 _Model = TypeVar("_Model", bound=Settings)
 _Fields = TypeVar("_Fields", bound=tuple[Any, ...])
-_GIVEN: dict[type, set[str]] = {}
 _new, _set_fields = object.__new__, vars(BaseModel)["__dict__"].__set__
-_set_given, _set_extra, _set_private = (
-    vars(BaseModel)[f"__pydantic_{slot}__"].__set__ for slot in ("fields_set", "extra", "private")
-)
 
 
 def unchecked(kind: type[_Model], **fields: Any) -> _Model:
@@ -44,9 +50,6 @@ def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
     """`unchecked`, for a dict that the model may keep."""
     model = _new(kind)
     _set_fields(model, fields)
-    _set_given(model, _GIVEN.get(kind) or _GIVEN.setdefault(kind, set(kind.model_fields)))
-    _set_extra(model, None)
-    _set_private(model, None)
     return model
 
 

@@ -2,16 +2,30 @@
 
 import reprlib
 import threading
+from typing import Literal
 
 import msgpack
 from pydantic import ValidationError
 
 from fadenet_protocol.base import Settings
 from fadenet_protocol.limits import MAX_BATCH_BYTES
-from fadenet_protocol.phases import VERSION, Batch, ProtocolError
+from fadenet_protocol.messages import CheckedMessage, Message
+from fadenet_protocol.messages.values import Many
+from fadenet_protocol.phases import VERSION, Batch, Phase, ProtocolError
+from fadenet_protocol.segments import Count
 
 _MOST_PROBLEMS_LISTED = 1_000
-_validate = Batch.__pydantic_validator__.validate_python
+
+
+class _BatchOnTheWire(Settings):
+    version: Literal[1]
+    phase: Phase
+    slot: Count
+    round: Count = 0
+    messages: Many[CheckedMessage] = ()
+
+
+_validate = _BatchOnTheWire.__pydantic_validator__.validate_python
 
 
 class _Packers(threading.local):
@@ -24,7 +38,7 @@ class _Packers(threading.local):
 _packers = _Packers()
 
 
-def encode(model: Settings) -> bytes:
+def encode(model: Batch | Message) -> bytes:
     """A batch or a single message. Models hold plain values, so their fields pack as they are."""
     packed: bytes = _packers.packer.pack(model)
     return packed
@@ -45,10 +59,9 @@ def decode(payload: bytes, max_bytes: int = MAX_BATCH_BYTES) -> Batch:
             f"protocol version {reprlib.repr(fields['version']):.20} is not {VERSION}"
         )
     try:
-        batch: Batch = _validate(fields)
+        return Batch(**vars(_validate(fields)))
     except ValidationError as error:
         raise ProtocolError(f"invalid message: {first_problem(error)}") from None
-    return batch
 
 
 def first_problem(error: ValidationError) -> str:

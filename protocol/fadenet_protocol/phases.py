@@ -1,14 +1,11 @@
 """The order of a frame and what may be said in each phase: one table for both ends."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from pydantic import Field
-
 from fadenet_protocol import messages as m
-from fadenet_protocol.base import Settings, from_fields
 from fadenet_protocol.messages import Message
-from fadenet_protocol.segments import Count
 
 VERSION = 1
 
@@ -34,7 +31,7 @@ PHASES: dict[Phase, Legal] = {
         "frame meter decoded ack nak births absent",
         "backlog note place ack nak tally packet_tally standing",
     ),
-    "plan": _legal("frame meter decoded backlog note ack nak", _DECIDING),
+    "plan": _legal("frame meter decoded reports backlog note ack nak", _DECIDING),
     "sound": _legal("meter decoded sounding", "interference price place standing"),
     "revise": _legal("meter decoded interference price_sum note ack nak", _DECIDING),
     "sense": _legal("called meter decoded reading note ack nak", _DECIDING),
@@ -49,29 +46,18 @@ class ProtocolError(Exception):
     """The other end broke the protocol."""
 
 
-class Batch(Settings):
+@dataclass
+class Batch:
     """The broker's prompt, or a node's reply. Each prompt but a ping gets one reply."""
 
-    version: Literal[1] = 1
+    version: int = field(default=VERSION, kw_only=True)
     phase: Phase
-    slot: Count
-    round: Count = 0
-    messages: tuple[Message, ...] = Field(default=(), fail_fast=True)
+    slot: int
+    round: int = 0
+    messages: tuple[Message, ...] = ()
 
     def reply(self, *messages: Message) -> "Batch":
-        return batch_of(self.phase, self.slot, self.round, messages)
-
-
-def batch_of(phase: Phase, slot: int, round: int, messages: tuple[Message, ...]) -> Batch:
-    """Of messages that were checked when they were made."""
-    fields = {
-        "version": VERSION,
-        "phase": phase,
-        "slot": slot,
-        "round": round,
-        "messages": messages,
-    }
-    return from_fields(Batch, fields)
+        return Batch(self.phase, self.slot, self.round, messages)
 
 
 class ByType:
@@ -83,6 +69,7 @@ class ByType:
     traffic: Sequence[m.Traffic] = ()
     frame: Sequence[m.Frame] = ()
     backlog: Sequence[m.Backlog] = ()
+    reports: Sequence[m.Reports] = ()
     standing: Sequence[m.Standing] = ()
     note: Sequence[m.Note] = ()
     meter: Sequence[m.Meter] = ()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgpack
+from pydantic import TypeAdapter
 
 from fadenet_protocol.base import from_fields
 from fadenet_protocol.codec import decode
@@ -12,6 +13,7 @@ from fadenet_protocol.messages import (
     Ack,
     Backlog,
     Called,
+    CheckedMessage,
     Frame,
     Message,
     Meter,
@@ -19,37 +21,45 @@ from fadenet_protocol.messages import (
     Note,
     Reading,
     ReadOnlyDict,
+    Reports,
 )
-from fadenet_protocol.phases import VERSION, Batch, batch_of
+from fadenet_protocol.phases import PHASES, VERSION, Batch
 
 MAX_PROMPT_BYTES = 2**28
 """A prompt holds what all neighbours sent, so it may be far larger than one node's reply."""
 
 _OF_EVERY_FRAME: dict[str, Any] = {
-    kind.model_fields["type"].default: kind
-    for kind in (Frame, Meter, Note, Called, Reading, Ack, Nak)
+    kind.model_fields["type"].default: kind for kind in (Frame, Meter, Called, Reading, Ack, Nak)
 }
+_check = TypeAdapter[Message](CheckedMessage).validator.validate_python
 
 
-def encode_prompts(prompts: Iterable[tuple[Batch, bool]]) -> Iterator[bytes]:
-    """Each comes with whether its node knows packed reports."""
-    packer = msgpack.Packer(default=vars)
-    pack = packer.pack
-    packed: tuple[dict[int, bytes], dict[int, bytes]] = {}, {}
-    for prompt, is_packed in prompts:
-        # The messages are the last field, so their array can replace an empty one at the end.
-        head = pack(vars(prompt) | {"messages": ()})[:-1]
-        parts, known = [head, packer.pack_array_header(len(prompt.messages))], packed[is_packed]
-        for message in prompt.messages:
-            if (part := known.get(id(message))) is None:
-                if is_packed and message.type == "backlog":
-                    body = pack((message.backlog_nats, message.price, message.extra))
-                    part = pack((message.sender, message.slot, body))
-                else:
-                    part = pack(message)
-                known[id(message)] = part
-            parts.append(part)
-        yield b"".join(parts)
+class _Bodies(dict[str, bytes]):
+    """By sender, what its report of this frame says."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer().pack
+        self._reports = Reports()
+
+    def of(self, reports: Reports) -> dict[str, bytes]:
+        self._reports = reports
+        return {sender: self[sender] for sender in reports}
+
+    def __missing__(self, sender: str) -> bytes:
+        report = self._reports[sender]
+        body = self[sender] = self._pack((report.backlog_nats, report.price, report.extra))
+        return body
+
+
+def encode_prompts(prompts: Iterable[Batch]) -> Iterator[bytes]:
+    """They are all of one frame."""
+    pack, bodies = msgpack.Packer(default=vars).pack, _Bodies()
+    for prompt in prompts:
+        messages = [
+            {"type": it.type, "by_sender": bodies.of(it)} if type(it) is Reports else vars(it)
+            for it in prompt.messages
+        ]
+        yield pack({**vars(prompt), "messages": messages})
 
 
 class PromptDecoder:
@@ -57,38 +67,55 @@ class PromptDecoder:
     are. Anything else is checked."""
 
     def __init__(self) -> None:
-        self._reports: dict[str, tuple[bytes, dict[str, Any]]] = {}
+        self._known: dict[str, tuple[bytes, dict[str, Any]]] = {}
+        """By sender, its last report: packed, and as fields."""
 
     def decode(self, payload: bytes) -> Batch:
         try:
             fields = msgpack.unpackb(payload, use_list=False)
-            if fields["version"] == VERSION and fields["phase"] in ("report", "plan", "sense"):
-                messages = tuple(map(self._message, fields["messages"]))
-                return batch_of(fields["phase"], fields["slot"], fields["round"], messages)
+            phase, slot = fields["phase"], fields["slot"]
+            if fields["version"] == VERSION and phase in PHASES:
+                messages = tuple([self._message(it, slot) for it in fields["messages"]])
+                return Batch(phase, slot, fields["round"], messages)
         except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException):
             pass  # The check says what is wrong.
         return decode(payload, MAX_PROMPT_BYTES)
 
-    def _message(self, fields: Any) -> Message:
-        if type(fields) is not tuple:
-            if fields["type"] == "note":
-                fields["values"] = _read_only(fields["values"])
-            message: Message = from_fields(_OF_EVERY_FRAME[fields["type"]], fields)
-            return message
-        sender, slot, body = fields
-        known = self._reports.get(sender)
-        if known is None or known[0] != body:
-            backlog_nats, price, extra = msgpack.unpackb(body, use_list=False)
-            report = {
-                "type": "backlog",
-                "sender": sender,
-                "slot": slot,
-                "backlog_nats": ReadOnlyDict(backlog_nats),
-                "price": ReadOnlyDict(price),
-                "extra": _read_only(extra),
-            }
-            known = self._reports[sender] = body, report
-        return from_fields(Backlog, {**known[1], "slot": slot})
+    def _message(self, fields: dict[str, Any], slot: int) -> Message:
+        message: Message
+        if (kind := fields["type"]) in _OF_EVERY_FRAME:
+            message = from_fields(_OF_EVERY_FRAME[kind], fields)
+        elif kind == "reports":
+            message = self._reports(fields["by_sender"], slot)
+        elif kind == "note":
+            fields["values"] = _read_only(fields["values"])
+            message = from_fields(Note, fields)
+        else:
+            message = _check(fields)
+        return message
+
+    def _reports(self, bodies: dict[str, bytes], slot: int) -> Reports:
+        reports = Reports()
+        for sender, body in bodies.items():
+            known = self._known.get(sender)
+            if known is None or known[0] != body:
+                known = self._known[sender] = body, _report_fields(sender, body)
+            fields = known[1].copy()
+            fields["slot"] = slot
+            reports[fields["sender"]] = from_fields(Backlog, fields)
+        return reports
+
+
+def _report_fields(sender: str, body: bytes) -> dict[str, Any]:
+    backlog_nats, price, extra = msgpack.unpackb(body, use_list=False)
+    return {
+        "type": "backlog",
+        "sender": sender,
+        "slot": 0,
+        "backlog_nats": ReadOnlyDict(backlog_nats),
+        "price": ReadOnlyDict(price),
+        "extra": _read_only(extra),
+    }
 
 
 def _read_only(values: dict[str, Any]) -> ReadOnlyDict[Any]:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import pickle
 
 import msgpack
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from protocol.page import BATCHES
 
 from fadenet_protocol.codec import decode, encode
-from fadenet_protocol.messages import Backlog, Note
+from fadenet_protocol.messages import Backlog, Note, Reports
 from fadenet_protocol.phases import Batch, ProtocolError
 from fadenet_protocol.prompts import PromptDecoder, encode_prompts
 
@@ -100,21 +101,23 @@ def test_a_long_list_of_wrong_values_is_given_up_at_the_first():
         assert refusal.value.__context__.error_count() < 20, refusal.value
 
 
-def test_sharing_a_broadcast_between_batches_gives_the_same_bytes():
+def test_a_prompt_without_packed_reports_is_encoded_like_any_batch():
     notes = tuple(Note(sender=str(at), slot=3, values={"x": 0.5 * at}) for at in range(20))
     batches = [Batch(phase="plan", slot=3, messages=notes[first:]) for first in (0, 7, 18, 20)]
-    assert list(encode_prompts((it, False) for it in batches)) == list(map(encode, batches))
+    assert list(encode_prompts(batches)) == list(map(encode, batches))
 
 
 def test_packed_reports_arrive_as_they_were_and_read_only():
     decoder = PromptDecoder()
     for slot, price in enumerate([0.5, 0.5, 0.25]):
         values = {"backlog_nats": {"z": 2.0}, "price": {"z": price}, "extra": {"d": {"z": 1}}}
-        prompt = Batch(
-            phase="plan", slot=slot, messages=(Backlog(sender="a", slot=slot, **values),)
-        )
-        (payload,) = encode_prompts([(prompt, True)])
-        (report,) = decoder.decode(payload).messages
-        assert vars(report) == vars(prompt.messages[0])
+        report = Backlog(sender="a", slot=slot, **values)
+        prompt = Batch(phase="plan", slot=slot, messages=(report, Reports(a=report)))
+        (payload,) = encode_prompts([prompt])
+        decoded = decoder.decode(payload)
+        assert decoded == prompt
+        arrived = decoded.messages[1]["a"]
+        assert arrived.model_dump() == copy.deepcopy(arrived).model_dump() == report.model_dump()
+        assert pickle.loads(pickle.dumps(arrived)) == arrived.model_copy() == report
         with pytest.raises(TypeError, match="read-only"):
-            report.extra["d"]["z"] = 2
+            arrived.extra["d"]["z"] = 2

@@ -10,10 +10,12 @@ from protocol.page import BATCHES, EXAMPLES, PAGE
 
 from fadenet_protocol.codec import decode, encode
 from fadenet_protocol.connection import Connection
-from fadenet_protocol.messages import Message, Stop
+from fadenet_protocol.messages import CheckedMessage, Stop
 from fadenet_protocol.phases import PHASES, check_prompt, check_reply
 
-MODELS = {model.model_fields["type"].default: model for model in get_args(get_args(Message)[0])}
+MODELS = {
+    model.model_fields["type"].default: model for model in get_args(get_args(CheckedMessage)[0])
+}
 
 
 @pytest.mark.parametrize(("speaker", "fields"), BATCHES)

@@ -45,22 +45,29 @@ class Neighbourhood:
             if estimates.gains is not self._view.gains:
                 self._adopt(estimates.gains, estimates.gains)
 
-    def hear(self, reports: Sequence[Backlog]) -> None:
-        """Take in this frame's reports. One that was overtaken on its way is ignored."""
+    def hear(self, fresh: Mapping[str, Backlog], struck: Sequence[Backlog]) -> None:
+        """Take in this frame's reports. Of those that faults may have struck, one that was
+        overtaken on its way is ignored."""
         view = self._view
         kept, gains, slot = view.reports, view.gains, view.slot
-        heard = set()
-        for report in reports:
-            heard.add(sender := report.sender)
+        senders = list(fresh)
+        for report in struck:
+            if (sender := report.sender) not in senders:
+                senders.append(sender)
             if sender not in gains:
                 continue
             if report.slot == slot:
                 kept[sender] = report
             elif sender not in kept or kept[sender].slot < report.slot:
                 kept[sender], self._next_expiry_slot = report, slot
+        if fresh.keys() <= gains.keys():
+            kept.update(fresh)
+        else:
+            kept.update({name: report for name, report in fresh.items() if name in gains})
         if slot >= self._next_expiry_slot:
             self._expire_reports()
-        if (senders := sorted(heard)) != self._last_heard:
+        senders.sort()
+        if senders != self._last_heard:
             self._log.frames("heard", senders=senders)
             self._last_heard = senders
 

@@ -3,13 +3,13 @@
 import heapq
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.faults.injector import FaultInjector, corrupted, scaled
-from fadenet_protocol.messages import Ack, Backlog, Control, Message
+from fadenet_protocol.messages import Ack, Backlog, Control, Message, Reports
 
 
 class Post:
@@ -20,6 +20,7 @@ class Post:
         self._boxes: defaultdict[str, defaultdict[str, list[Message]]] = defaultdict(
             lambda: defaultdict(list)
         )
+        self._reports: defaultdict[str, Reports] = defaultdict(Reports)
         self._delayed: list[tuple[int, int, str, Control]] = []
         """A heap by the slot that is due, and then by the order of sending."""
         self._serials = itertools.count()
@@ -56,6 +57,10 @@ class Post:
             self.on_ack(message)
         if self._injector.threatens(message.type):
             receivers = self._deliver_with_faults(message, receivers, slot)
+        elif message.type == "backlog":
+            sender, tables = message.sender, self._reports
+            for receiver in receivers:
+                tables[receiver][sender] = message
         else:
             for receiver in receivers:
                 box[receiver].append(message)
@@ -89,6 +94,11 @@ class Post:
             if node in (waiting := self._boxes[box]):
                 messages += waiting.pop(node)
         return messages
+
+    def collect_reports(self) -> Mapping[str, Reports]:
+        """Each node's, but for those that a fault may have struck, which wait in its box."""
+        tables, self._reports = self._reports, defaultdict(Reports)
+        return tables
 
     def addressees(self, box: str) -> Collection[str]:
         return self._boxes[box].keys()

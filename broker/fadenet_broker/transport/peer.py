@@ -33,10 +33,6 @@ class Peer:
     _quiet_looks: int = 0
     _looks_at_next_ping: float = 0
 
-    @property
-    def is_packed(self) -> bool:
-        return isinstance(self.hello, Hello) and "packed" in self.hello.understands
-
     def give_prompt(self, payload: bytes, is_stop: bool) -> None:
         self.prompt += 1
         self.is_stopped = is_stop

@@ -106,7 +106,7 @@ class Router:
         # The nodes that ran last are still in the processor's caches, so they go first.
         self._goes_backwards = len(prompts) > _FEW_NODES and not self._goes_backwards
         order = list(prompts)[:: -1 if self._goes_backwards else 1]
-        payloads = encode_prompts((prompts[node], self._attached[node].is_packed) for node in order)
+        payloads = encode_prompts(map(prompts.__getitem__, order))
         for node, payload in zip(order, payloads, strict=True):
             prompt = prompts[node]
             self._attached[node].give_prompt(payload, is_stop := prompt.phase == "stop")

@@ -15,7 +15,7 @@ from fadenet_agents.node import Node
 from fadenet_agents.policy import Policy
 from fadenet_agents.view import NodeView
 from fadenet_broker.broker import Broker
-from fadenet_protocol.phases import Batch, batch_of, check_prompt
+from fadenet_protocol.phases import Batch, check_prompt
 
 Watcher = Callable[[NodeView, Policy, Batch, Batch], None]
 """It is given the node's view and policy after each prompt, with that prompt and the reply."""
@@ -37,7 +37,7 @@ class _Understudy(Node):
         if prompt.phase == "plan" and (said := check_prompt(prompt)).frame:
             # Its report has stood. The watcher still sees the queues before data leaves them.
             stack.begin_frame(said)
-            opening = batch_of("report", prompt.slot, 0, (*said.frame, *said.meter))
+            opening = Batch("report", prompt.slot, 0, (*said.frame, *said.meter))
             self.watcher(*stack.insides, opening, opening.reply())
             prompt = prompt.reply(*[it for it in prompt.messages if it not in opening.messages])
         reply = super().handle(prompt)

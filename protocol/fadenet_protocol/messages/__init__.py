@@ -50,6 +50,7 @@ from fadenet_protocol.messages.signalling import (
     Note,
     Place,
     Reading,
+    Reports,
     Signal,
     Standing,
     ToneWish,
@@ -68,6 +69,7 @@ __all__ = [
     "Births",
     "Broadcast",
     "Called",
+    "CheckedMessage",
     "Control",
     "Data",
     "Decoded",
@@ -95,6 +97,7 @@ __all__ = [
     "Radio",
     "ReadOnlyDict",
     "Reading",
+    "Reports",
     "Signal",
     "Sounding",
     "Standing",
@@ -108,7 +111,7 @@ __all__ = [
 Control = Backlog | Note | Pilot | Interference | Ack | Nak
 """The messages that pass from node to node, beside data."""
 
-Message = Annotated[
+CheckedMessage = Annotated[
     Hello
     | Welcome
     | AirRules
@@ -144,6 +147,7 @@ Message = Annotated[
     | Failure,
     Field(discriminator="type"),
 ]
+Message = CheckedMessage | Reports
 
 Air, Links, Sense = AirRules, LinkLimits, ToneWish
 """The names that earlier releases gave them."""

@@ -61,6 +61,13 @@ def _are_same_bytes(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return is_bytes and list(one.items()) == list(other.items())
 
 
+class Reports(dict[str, Backlog]):
+    """By sender, the reports of this frame that reached a node unharmed. `prompts.py` packs it."""
+
+    __slots__ = ()
+    type: Literal["reports"] = "reports"
+
+
 class Standing(Settings):
     """Whether the node's last report holds for later frames too, until it says otherwise."""
 
