@@ -5,7 +5,7 @@ FROM ${BASE_IMAGE} AS node
 ENV PYTHONPATH=/opt/fadenet PYTHONUNBUFFERED=1 PYTHONHASHSEED=0 OPENBLAS_NUM_THREADS=1
 COPY constraints.txt /opt/fadenet/
 RUN python -m pip install --no-cache-dir --no-compile --constraint /opt/fadenet/constraints.txt \
-    msgpack numpy pydantic pyproj python-dateutil pyzmq tabulate tomli-w tqdm
+    msgpack numba numpy pydantic pyproj python-dateutil pyzmq tabulate tomli-w tqdm
 COPY protocol agents broker /opt/fadenet/
 COPY fadenet /opt/fadenet/fadenet
 # The example is a scenario too. The import compiles just what is used, for a quick start.

@@ -37,8 +37,8 @@ install() {
 
 install_pinned() {
     # pip uses one core, so the largest libraries are unpacked side by side first.
-    install --constraint constraints.txt --no-deps scipy pyproj pillow fonttools &
-    install --constraint constraints.txt --no-deps numpy plotly matplotlib highspy
+    install --constraint constraints.txt --no-deps scipy pyproj pillow fonttools numba &
+    install --constraint constraints.txt --no-deps numpy plotly matplotlib highspy llvmlite
     wait
     install --constraint constraints.txt --editable ".$EXTRAS"
 }

@@ -17,6 +17,7 @@ from fadenet_broker.data.packet_book import PacketBook
 from fadenet_broker.data.slots import DataSlots
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.frame import FramePlayer
+from fadenet_broker.kernels import load_kernels
 from fadenet_broker.membership import Membership
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.bursts import BurstRadio
@@ -63,6 +64,7 @@ class Broker:
     def __init__(
         self, plan: RunPlan, transport: Transport, record_path: Path, hosts: Hosts | None = None
     ) -> None:
+        load_kernels()
         self._plan = plan
         self._record = Journal(record_path)
         self._timeline = Timeline(plan)

@@ -73,6 +73,7 @@ class Timeline:
         crashed, paused = self._down(slot, "crash"), self._down(slot, "pause")
         is_absent = self._plan.terrain.absent(self._plan.start_s + slot * self._plan.slot_s)
         absent = frozenset(compress(self._plan.ids, is_absent.tolist()))
+        gains = np.require(gains, np.float64, ["C", "W"])  # As kernels take it.
         return Conditions(gains, neighbours, in_range, jamming_w, crashed, paused, absent)
 
     def _down(self, slot: int, kind: str) -> frozenset[str]:

@@ -9,14 +9,22 @@ is SplitMix64's (Steele, Lea and Flood, 2014).
 import hashlib
 import json
 from collections.abc import Sequence
-from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fadenet_broker.kernels import Keys1, Word, kernel, kernel_part
+
 Keys = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 
+_Keys = TypeVar("_Keys", Keys, np.uint64)
+
+URN_ROWS = 2**13
+"""An urn holds rows of draws that were made once. Picking one is far quicker than drawing it."""
+
+_URN_SHIFT = np.uint64(64 - 13)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
@@ -44,7 +52,8 @@ def antenna_keys(keys: Keys, antennas: NDArray[np.intp]) -> Keys:
     return keys ^ mix(antennas.astype(np.uint64) * _GOLDEN)
 
 
-def mix(keys: Keys) -> Keys:
+@kernel_part
+def mix(keys: _Keys) -> _Keys:
     mixed = keys ^ (keys >> _SHIFTS[0])
     mixed *= _MULTIPLIERS[0]
     mixed ^= mixed >> _SHIFTS[1]
@@ -55,40 +64,41 @@ def mix(keys: Keys) -> Keys:
 
 def sequence(keys: Keys, first: int, count: int) -> Keys:
     """Words `first` to `first + count` of each key's sequence, along a new last axis."""
-    return mix(keys[..., None] + (_strides(count) + np.uint64(first * int(_GOLDEN) % 2**64)))
+    places = np.arange(count, dtype=np.uint64) + np.uint64(first % 2**64)
+    return word(keys[..., None], places)
 
 
-@lru_cache(maxsize=16)
-def _strides(count: int) -> Keys:
-    return np.arange(count, dtype=np.uint64) * _GOLDEN
+@kernel
+def sequences(keys: Keys1, first: Word, count: int) -> Keys:
+    """`sequence` in a fraction of the time, for a caller that is worth the loading of a kernel."""
+    words = np.empty((len(keys), count), np.uint64)
+    for row in range(len(keys)):
+        for place in range(count):
+            words[row, place] = word(keys[row], np.uint64(first) + np.uint64(place))
+    return words
 
 
-class Urn:
-    """Rows of draws that were made once. Picking one takes a tenth of the time of hashing it
-    anew, which tells where the arrays are as small as a tone's."""
-
-    BITS = 13
-    ROWS = 2**BITS
-    _SHIFT = np.uint64(64 - BITS)
-
-    def __init__(self, rows: Floats) -> None:
-        self._rows = rows
-
-    def pick(self, keys: Keys, serial: int) -> Floats:
-        """A row for each key. The hash is Dietzfelbinger's multiply-shift, with a multiplier of
-        its own for each serial number."""
-        return self._rows.take(((keys * _multiplier(serial)) >> self._SHIFT).view(np.int64), axis=0)
+@kernel_part
+def word(keys: _Keys, places: _Keys) -> _Keys:
+    """The word at that place of a key's sequence."""
+    return mix(keys + places * _GOLDEN)
 
 
-@lru_cache(maxsize=4)
-def _multiplier(serial: int) -> np.uint64:
+def urn_multiplier(serial: int) -> int:
     digest = hashlib.blake2b(serial.to_bytes(16, "little"), digest_size=8).digest()
-    return np.uint64(int.from_bytes(digest, "little") | 1)
+    return int.from_bytes(digest, "little") | 1
 
 
-def uniform(words: Keys) -> Floats:
+@kernel_part
+def urn_row(key: np.uint64, multiplier: int) -> np.uint64:
+    """Dietzfelbinger's multiply-shift hash, with a multiplier for each serial number."""
+    return key * np.uint64(multiplier) >> _URN_SHIFT
+
+
+@kernel_part
+def uniform(words: Keys | np.uint64) -> Floats:
     """One number in the open interval (0, 1) for each word."""
-    return ((words >> _SPARE_BITS) + 0.5) * 2.0**-52
+    return ((words >> _SPARE_BITS) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 
 def normal(words: Keys) -> Floats:

@@ -13,6 +13,7 @@ from fadenet.errors import InputError
 
 LIBRARIES = (
     "msgpack",
+    "numba",
     "numpy",
     "pydantic",
     "pyproj",

@@ -23,6 +23,7 @@ from fadenet.runs.folder import AIR_RECORD
 from fadenet.scenario.loading import load_scenario
 from fadenet.scenario.network import Network
 from fadenet.sweep.task import RUN_FOLDER, SCENARIO_FOLDER, RunEnding, RunRequest
+from fadenet_broker.kernels import load_kernels
 
 _LOOK_S = 0.5
 _OUTCOME = "outcome.json"
@@ -36,6 +37,7 @@ def main() -> None:
     os.dup2(2, 1)  # What a policy prints goes to the worker's log.
     os.register_at_fork(after_in_child=lambda: os.dup2(2, to_worker, inheritable=False))
     logging.disable(logging.WARNING)  # The sweep has given each warning once.
+    load_kernels()
     for line in iter(sys.stdin.readline, ""):
         scratch, request = json.loads(line)
         os.write(to_worker, json.dumps(_attend(Path(scratch), request)).encode() + b"\n")

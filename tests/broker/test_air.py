@@ -12,7 +12,7 @@ from fadenet.scenario.planning import make_plan
 from fadenet_broker.conditions import Timeline
 from fadenet_broker.radio.bursts import Burst, BurstRadio
 from fadenet_broker.radio.fading import Fading
-from fadenet_broker.radio.tones import Moment, Probe, ToneRadio, ToneSignal, unaddressed
+from fadenet_broker.radio.tones import Moment, ToneRadio, ToneSignal, unaddressed
 
 SPOTS_M = [[0, 0], [50, 0], [130, 40], [170, 20], [60, 120], [40, 170], [-70, -60], [-110, -90]]
 LINKS = [(0, 1, 0.1), (2, 3, 0.05), (4, 5, 0.1), (6, 7, 0.02)]
@@ -39,7 +39,7 @@ def tones_of(**tables):
 
 
 def price_sums(tones, conditions, moment, broadcasts, listeners):
-    return tones.measure(conditions, moment, broadcasts, [Probe(at, at) for at in listeners])[1]
+    return tones.measure(conditions, moment, broadcasts, listeners, listeners)[1]
 
 
 def success_probability(gains, links, own, rate_nats):
@@ -117,7 +117,7 @@ def test_a_price_sum_has_the_noise_of_its_finite_symbols():
 def test_readings_have_the_mean_and_spread_that_single_symbols_would_give(powers_w, sequences):
     tones, conditions = tones_of(channel={"fading": "none"})
     signals = [ToneSignal(by, sequences[by - 1], [w] * 8) for by, w in enumerate(powers_w, 1)]
-    drawn = [tones.measure(conditions, Moment(at, 1), signals, [Probe(0, 0)]) for at in range(500)]
+    drawn = [tones.measure(conditions, Moment(at, 1), signals, [0], [0]) for at in range(500)]
     rng, shape = np.random.default_rng(1), (20_000, 16)
     codes = {number: np.exp(2j * np.pi * rng.random(shape)) for number in sorted({0, *sequences})}
     heard = rng.normal(0, (NOISE_W / 2) ** 0.5, (*shape, 2)) @ [1, 1j]

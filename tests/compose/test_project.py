@@ -52,7 +52,7 @@ def loads_with_only(libraries, modules):
 def test_the_image_has_every_library_that_its_programs_load():
     modules = "fadenet.cli.containers.broker, fadenet.cli.node, fadenet.topology.reading"
     assert loads_with_only(image.LIBRARIES, modules)
-    assert not loads_with_only(set(image.LIBRARIES) - {"numpy"}, modules)
+    assert not loads_with_only(set(image.LIBRARIES) - {"numpy", "numba"}, modules)
     modules += ", fadenet.live.keeper, fadenet.live.session"
     assert loads_with_only([*image.LIBRARIES, *live.LIBRARIES], modules)
 

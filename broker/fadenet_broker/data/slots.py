@@ -15,7 +15,7 @@ from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.bursts import Burst, BurstRadio, Reception
 from fadenet_broker.radio.medium import Flags
-from fadenet_broker.radio.meter import packet_readings
+from fadenet_broker.radio.meter import burst_readings
 from fadenet_broker.roster import Roster
 from fadenet_broker.signalling.channel import ControlChannel
 from fadenet_broker.signalling.post import Post
@@ -62,7 +62,8 @@ class DataSlots:
         self._book = book
         self._segments = (plan.packets.scale if plan.packets else ByteScale()).segments
         self._injector = injector
-        self._meter_keys = draws.node_keys(plan.seed, "data meter", plan.ids)
+        self._sender_keys = draws.node_keys(plan.seed, "data meter", plan.ids)
+        self._receiver_keys = draws.mix(self._sender_keys)
         self._slot = self._frame_end = 0
         self._sent: dict[str, Sequence[Data]] = {}
         self._broadcasts: dict[str, list[Broadcast]] = {}
@@ -220,14 +221,12 @@ class DataSlots:
         self, bursts: Sequence[Burst], reception: Reception, decodable: Flags
     ) -> list[float]:
         """The mean power of each burst's decoded packets, as its receiver measures it."""
-        counts = np.maximum(decodable.sum(axis=1), 1)
-        means_w = [(it * decodable).sum(axis=1) / counts for it in reception[:2]]
-        keys = self._meter_keys[[one.sender for one in bursts]]
-        keys += draws.mix(self._meter_keys[[one.receiver for one in bursts]])
-        words = keys + np.array([self._slot + one.positions[0] for one in bursts], np.uint64)
-        symbols = counts * (self._plan.timing.frame_symbols / self._plan.frame_slots)
-        readings = packet_readings(words, np.maximum(means_w[0], 1e-300), means_w[1], symbols)
-        powers_w: list[float] = readings[0].tolist()
+        first, senders, receivers = np.array(
+            [(self._slot + one.positions[0], one.sender, one.receiver) for one in bursts], np.uint64
+        ).T
+        keys = self._sender_keys[senders] + self._receiver_keys[receivers] + first
+        symbols = self._plan.timing.frame_symbols / self._plan.frame_slots
+        powers_w: list[float] = burst_readings(keys, *reception[:2], decodable, symbols).tolist()
         return powers_w
 
     def _record_answer(self, answer: Ack | Nak, bursts: Sequence[_Carried]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from fadenet_broker.draws import Floats
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.plan import RunPlan
-from fadenet_broker.radio.tones import Probe, ToneSignal
+from fadenet_broker.radio.tones import ToneSignal
 
 
 class PriceFaults:
@@ -27,29 +27,29 @@ class PriceFaults:
         return [one._replace(power_w=row) for one, row in zip(signals, rows, strict=True)]
 
     def strike(
-        self, slot: int, signals: Sequence[ToneSignal], probes: Sequence[Probe], terms_w: Floats
+        self, slot: int, signals: Sequence[ToneSignal], listeners: Sequence[int], terms_w: Floats
     ) -> None:
         """A fault on a price acts on that one term of one listener's sum."""
         if not self._injector.threatens("price"):
             return
         ids = self._plan.ids
         for row, signal in enumerate(signals):
-            for column, (listener, _) in enumerate(probes):
+            for probe, listener in enumerate(listeners):
                 if listener in (signal.origin, signal.sequence):
                     continue
                 fate = self._injector.fate("price", ids[signal.origin], ids[listener])
-                term_w = terms_w[row, column]
+                term_w = terms_w[probe, row]
                 term_w *= fate.copies * fate.factor
                 if fate.delay_slots:
                     self._late.append((slot + fate.delay_slots, listener, term_w.copy()))
                     term_w[:] = 0.0
 
-    def add_late(self, slot: int, probes: Sequence[Probe], sums_w: Floats) -> None:
-        column_of = {probe.listener: column for column, probe in enumerate(probes)}
+    def add_late(self, slot: int, listeners: Sequence[int], sums_w: Floats) -> None:
+        probe_of = {listener: probe for probe, listener in enumerate(listeners)}
         still_late = []
         for late in self._late:
-            if late[0] <= slot and late[1] in column_of:
-                sums_w[column_of[late[1]]] += late[2]
+            if late[0] <= slot and late[1] in probe_of:
+                sums_w[probe_of[late[1]]] += late[2]
             else:
                 still_late.append(late)
         self._late = still_late

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ import numpy as np
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.draws import Floats
 from fadenet_broker.plan import RunPlan
+from fadenet_broker.radio import medium
 from fadenet_broker.radio.fading import Fading
-from fadenet_broker.radio.medium import Emissions, Flags, Medium, Numbers, in_chunks
+from fadenet_broker.radio.medium import Flags, Numbers
 
 
 class Burst(NamedTuple):
@@ -67,32 +67,31 @@ class BurstRadio:
     ) -> Reception:
         """A probe is a burst's number and a listener. By default, each burst and its receiver."""
         count, slots = len(bursts), max([burst.positions[-1] for burst in bursts]) + 1
-        senders = np.array([burst.sender for burst in bursts])[:, None]
-        receivers = np.array([burst.receiver for burst in bursts])
-        power_w = np.zeros((count, 1, slots))
+        power_w = np.zeros((count, slots))
         for row, burst in enumerate(bursts):
-            power_w[row, 0, _as_index(burst.positions)] = burst.power_w
-        emissions, rows = Emissions(senders, power_w), np.arange(count)
-        wanted_rows = rows
-        if probes is not None:
-            wanted_rows, receivers = np.array(probes, np.intp).reshape(-1, 2).T
-        fades = partial(self._fading.over_slots, first_slot=slot, slots=slots)
-        medium = from_antennas = Medium(conditions, self._noise_w, fades)
+            power_w[row, _as_index(burst.positions)] = burst.power_w
+        senders = [burst.sender for burst in bursts]
+        origins, power_w = medium.with_jammers(conditions, senders, power_w, slots)
+        if probes is None:
+            probes = [(row, burst.receiver) for row, burst in enumerate(bursts)]
+        wanted_rows, receivers = np.array(probes, np.intp).reshape(-1, 2).T.copy()
+        antennas = None
         if self._crosstalks is not None:
-            own_fades = partial(fades, antennas=antennas_of(bursts)[:, None])
-            from_antennas = medium._replace(fades=own_fades)
-        signal_w, interference_w = np.empty((2, len(receivers), slots))
-        is_deaf = np.zeros((len(receivers), slots), np.bool_)
-        for part in in_chunks(len(receivers), count * slots):
+            antennas = np.zeros_like(origins)
+            antennas[:count] = antennas_of(bursts)
+        powers_w = np.empty((2, len(probes), slots))
+        for part in medium.in_chunks(len(probes), power_w.size):
             listeners, wanted = receivers[part], wanted_rows[part]
-            arriving_w = from_antennas.arriving_w(emissions, listeners)
+            terms_w = self._fading.over_slots((origins, listeners[:, None]), slot, slots, antennas)
+            medium.attenuate_all(terms_w, origins, power_w, conditions.gains, listeners)
             if self._crosstalks is not None:
-                is_sibling = (senders == senders[wanted].T) & (rows[:, None] != wanted)
-                arriving_w *= np.where(is_sibling, self._crosstalks[listeners], 1.0)[..., None]
-            signal_w[part], interference_w[part] = medium.separate(arriving_w, wanted, listeners)
-            if self._half_duplex:
-                is_deaf[part] = medium.is_radiating(emissions, listeners)
-        return Reception(signal_w, interference_w, power_w[wanted_rows, 0] > 0.0, is_deaf)
+                is_sibling = origins[:count] == origins[wanted, None]
+                is_sibling &= np.arange(count) != wanted[:, None]
+                leaks = np.where(is_sibling, self._crosstalks[listeners, None], 1.0)
+                terms_w[:, :count] *= leaks[..., None]
+            powers_w[:, part] = medium.separate_all(terms_w, wanted, self._noise_w)
+        is_deaf = medium.where_radiating(origins, power_w, receivers) & self._half_duplex
+        return Reception(powers_w[0], powers_w[1], power_w[wanted_rows] > 0.0, is_deaf)
 
 
 def _as_index(positions: Sequence[int]) -> slice | list[int]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fadenet_broker import draws
 from fadenet_broker.draws import Floats, Keys
+from fadenet_broker.kernels import Floats2, Keys1, Keys2, Word, kernel
 from fadenet_broker.settings import ChannelSettings
 
 Pairs = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -32,7 +33,7 @@ class Fading:
         self._node_keys = {use: draws.node_keys(seed, f"{use} fading", ids) for use in uses}
         self._pair_keys: dict[Use, Keys] = {}
         self._urn_key = draws.node_keys(seed, "sounding urn", [""])
-        self._sounding_urn: draws.Urn | None = None
+        self._sounding_urn: Floats | None = None
 
     def keys(self, use: Use, pairs: Pairs) -> Keys:
         if use not in self._pair_keys:
@@ -48,7 +49,7 @@ class Fading:
         if antennas is not None:
             keys = draws.antenna_keys(keys, antennas)
         if (doppler_hz := self._channel.doppler_hz) is None:
-            return power_fades(self._channel, draws.sequence(keys, first_slot, slots))
+            return self._independent(keys, first_slot, slots)
         times_s = np.arange(first_slot, first_slot + slots, dtype=np.float64) * self._slot_s
         return clarke_fades(keys, doppler_hz, times_s)
 
@@ -58,15 +59,30 @@ class Fading:
             return np.repeat(self.over_slots(pairs, slot, 1), bands, axis=-1)
         keys = self.keys(use, pairs)
         if use == "sounding":
-            return self._urn(bands).pick(keys, first_draw)
-        return power_fades(self._channel, draws.sequence(keys, first_draw, bands))
+            fades = _picked(self._urn(bands), keys.ravel(), draws.urn_multiplier(first_draw))
+            return fades.reshape((*keys.shape, bands))
+        return self._independent(keys, first_draw, bands)
 
-    def _urn(self, bands: int) -> draws.Urn:
+    def _independent(self, keys: Keys, first_draw: int, count: int) -> Floats:
+        words = draws.sequences(keys.ravel(), first_draw % 2**64, count)
+        return power_fades(self._channel, words).reshape((*keys.shape, count))
+
+    def _urn(self, bands: int) -> Floats:
         if self._sounding_urn is None:
-            words = draws.sequence(self._urn_key, 0, draws.Urn.ROWS * bands).reshape(-1, bands)
+            words = draws.sequence(self._urn_key, 0, draws.URN_ROWS * bands).reshape(-1, bands)
             fades = power_fades(self._channel, words)
-            self._sounding_urn = draws.Urn(fades / fades.mean(axis=0))
+            self._sounding_urn = fades / fades.mean(axis=0)
         return self._sounding_urn
+
+
+@kernel
+def _picked(urn: Floats2, keys: Keys1, multiplier: Word) -> Floats:
+    fades = np.empty((len(keys), urn.shape[1]))
+    for pair in range(len(keys)):
+        row = draws.urn_row(keys[pair], multiplier)
+        for band in range(urn.shape[1]):
+            fades[pair, band] = urn[row, band]
+    return fades
 
 
 def clarke_fades(keys: Keys, doppler_hz: float, times_s: Floats) -> Floats:
@@ -91,13 +107,23 @@ def clarke_fades(keys: Keys, doppler_hz: float, times_s: Floats) -> Floats:
 
 
 def power_fades(channel: ChannelSettings, words: Keys) -> Floats:
+    """Of words with two axes."""
     if channel.fading == "rayleigh":
-        return -np.log(draws.uniform(words))
+        return _rayleigh(words)
     if channel.fading == "rician":
         return _rician(words, channel.rician_k)
     if channel.fading == "nakagami":
         return _nakagami(words, channel.nakagami_m)
     return np.ones(words.shape)
+
+
+@kernel
+def _rayleigh(words: Keys2) -> Floats:
+    fades = np.empty(words.shape)
+    for pair in range(len(words)):
+        for cell in range(words.shape[1]):
+            fades[pair, cell] = -math.log(draws.uniform(words[pair, cell]))
+    return fades
 
 
 def _rician(words: Keys, k_factor: float) -> Floats:

@@ -1,10 +1,11 @@
 """What reaches an antenna: the one sum of interference behind data, control packets and tones.
 
 Nodes are numbered in the order of the ids. A *probe* is one listener's try at one signal, and a
-*cell* is a slot or a sub-band. Arrays broadcast to the shape (emissions, probes, cells).
+*cell* is a slot or a sub-band. A probe's *terms* are the powers at which the emissions reach it,
+in the shape (emissions, cells).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,69 +13,97 @@ from numpy.typing import NDArray
 
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.draws import Floats
-from fadenet_broker.radio.fading import Pairs
+from fadenet_broker.kernels import Floats2, Floats3, Numbers1, kernel, kernel_part
 
 Numbers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-Fades = Callable[[Pairs], Floats]
-"""The fades of each (origin, listener) in each cell, along a new last axis."""
 
 MAX_ARRAY_SIZE = 2**22
+NOTHING_WANTED = -1
 
 
 class Emissions(NamedTuple):
-    """All that is on the air beside each probe."""
+    """All that is on the air."""
 
     origins: Numbers
-    """Shape (emissions, probes or 1)."""
     power_w: Floats
+    """Shape (emissions, cells)."""
 
 
-class Medium(NamedTuple):
-    """As it is in some cells of one frame."""
+def with_jammers(
+    conditions: Conditions,
+    origins: Sequence[int],
+    power_w: Sequence[Sequence[float] | Floats] | Floats,
+    cells: int,
+) -> Emissions:
+    """The jammers come last."""
+    if jamming_w := conditions.jamming_w:
+        origins = [*origins, *jamming_w]
+        power_w = [*power_w, *([it] * cells for it in jamming_w.values())]
+    return Emissions(np.array(origins, np.intp), np.asarray(power_w, float).reshape(-1, cells))
 
-    conditions: Conditions
-    noise_w: float
-    fades: Fades
-    least_gain: float = 0.0
-    """A pair with no more than this counts as unheard."""
 
-    def arriving_w(self, emissions: Emissions, listeners: Numbers) -> Floats:
-        pairs = emissions.origins, listeners
-        gains = self.conditions.gains[pairs]
-        if self.least_gain:
-            gains *= gains > self.least_gain
-        faded = self.fades(pairs)
-        faded *= gains[..., None] * emissions.power_w
-        return faded
+@kernel_part
+def attenuate(
+    fades: Floats, origins: Numbers, power_w: Floats, gains: Floats, listener: int
+) -> None:
+    """Turns a probe's fades into its terms."""
+    for row in range(len(origins)):
+        gain = gains[origins[row], listener]
+        for cell in range(fades.shape[1]):
+            fades[row, cell] *= gain * power_w[row, cell]
 
-    def separate(
-        self, arriving_w: Floats, wanted: Numbers | int, listeners: Numbers
-    ) -> tuple[Floats, Floats]:
-        """The power of each probe's wanted emission, and that of the others, jammers and noise.
 
-        The wanted ones are taken out of `arriving_w`: a difference would lose weak interference.
-        """
-        own = wanted, np.arange(len(listeners))
-        signal_w = arriving_w[own]
-        arriving_w[own] = 0.0
-        disturbance_w = np.add.reduce(arriving_w, initial=self.noise_w)
-        if jamming_w := self.conditions.jamming_w:
-            powers_w = np.array([*jamming_w.values()])[:, None, None]
-            jammers = Emissions(np.array([*jamming_w])[:, None], powers_w)
-            disturbance_w += self.arriving_w(jammers, listeners).sum(axis=0)
-        return signal_w, disturbance_w
+@kernel_part
+def disturbance_w(terms_w: Floats, wanted: int, cell: int, noise_w: float) -> float:
+    """The noise and every term but the wanted one. A difference would lose weak interference."""
+    for row in range(len(terms_w)):
+        if row != wanted:
+            noise_w += terms_w[row, cell]
+    return noise_w
 
-    def is_radiating(self, emissions: Emissions, listeners: Numbers) -> Flags:
-        """Where each listener itself sends or jams, and so is deaf under half duplex."""
-        is_own = (emissions.origins == listeners)[..., None] & (emissions.power_w > 0.0)
-        radiates: Flags = np.logical_or.reduce(is_own)
-        if jamming_w := self.conditions.jamming_w:
-            radiates[np.isin(listeners, [*jamming_w])] = True
-        return radiates
+
+@kernel_part
+def is_radiating(origins: Numbers, power_w: Floats, listener: int, cell: int) -> bool:
+    """Whether it sends or jams, and so is deaf under half duplex."""
+    radiates = False
+    for row in range(len(origins)):
+        radiates |= origins[row] == listener and power_w[row, cell] > 0.0
+    return radiates
+
+
+@kernel
+def attenuate_all(
+    fades: Floats3, origins: Numbers1, power_w: Floats2, gains: Floats2, listeners: Numbers1
+) -> None:
+    for probe in range(len(listeners)):
+        attenuate(fades[probe], origins, power_w, gains, listeners[probe])
+
+
+@kernel
+def separate_all(terms_w: Floats3, wanted: Numbers1, noise_w: float) -> Floats:
+    """Each probe's wanted term and its disturbance. Shape (2, probes, cells)."""
+    probes, _, cells = terms_w.shape
+    powers_w = np.empty((2, probes, cells))
+    for probe in range(probes):
+        terms, row = terms_w[probe], wanted[probe]
+        for cell in range(cells):
+            powers_w[0, probe, cell] = 0.0 if row == NOTHING_WANTED else terms[row, cell]
+            powers_w[1, probe, cell] = disturbance_w(terms, row, cell, noise_w)
+    return powers_w
+
+
+@kernel
+def where_radiating(origins: Numbers1, power_w: Floats2, listeners: Numbers1) -> Flags:
+    radiates = np.empty((len(listeners), power_w.shape[1]), np.bool_)
+    for probe in range(len(listeners)):
+        for cell in range(power_w.shape[1]):
+            radiates[probe, cell] = is_radiating(origins, power_w, listeners[probe], cell)
+    return radiates
 
 
 def in_chunks(probes: int, size_of_each: int) -> Iterator[slice]:
     """So that a crowd needs no more memory than a few arrays of `MAX_ARRAY_SIZE`."""
     stride = max(MAX_ARRAY_SIZE // size_of_each, 1)
-    return (slice(first, first + stride) for first in range(0, probes, stride))
+    for first in range(0, probes, stride):
+        yield slice(first, min(first + stride, probes))

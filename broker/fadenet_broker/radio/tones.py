@@ -5,19 +5,20 @@ and one that it sends to nobody in particular. A listener can project one sequen
 symbols that it hears. Readings are drawn from the distribution that those symbols would give.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fadenet_broker import draws
 from fadenet_broker.conditions import Conditions
-from fadenet_broker.draws import Floats, Keys
+from fadenet_broker.draws import Floats
+from fadenet_broker.kernels import Floats3, Keys1, Numbers1, Word, kernel
 from fadenet_broker.plan import RunPlan
+from fadenet_broker.radio import medium, meter
 from fadenet_broker.radio.fading import Fading
-from fadenet_broker.radio.medium import Emissions, Medium, Numbers
-from fadenet_broker.radio.meter import displayed
+from fadenet_broker.radio.medium import NOTHING_WANTED, Numbers
 from fadenet_protocol.limits import MAX_FADES, MAX_ROUNDS
 
 INAUDIBLE_SNR = 1e-9
@@ -44,12 +45,6 @@ class ToneSignal(NamedTuple):
     power_w: Sequence[float]
 
 
-class Probe(NamedTuple):
-    listener: int
-    sequence: int
-    """The one that it tells from the rest."""
-
-
 def unaddressed(node: int) -> int:
     """The number of the sequence that a node sends to nobody."""
     return ~node
@@ -63,11 +58,10 @@ class ToneRadio:
         self.inaudible_gain = INAUDIBLE_SNR * plan.radio.noise_w / float(plan.max_powers_w.max())
         self._bands = plan.signalling.fades
         self._symbols = plan.signalling.symbols
-        self._silence = ToneSignal(0, len(plan.ids), (0.0,) * self._bands)
-        """Stands for a wanted sequence that nobody sends."""
         self._phase_keys = draws.node_keys(plan.seed, "phases", plan.ids)
         self._noise_keys = draws.node_keys(plan.seed, "receiver noise", plan.ids)
-        self._errors = _errors(plan.seed, self._bands, self._symbols)
+        self._errors = meter.tone_errors(plan.seed, self._bands, self._symbols)
+        self._conditions: Conditions | None = None
 
     def exact_interference(
         self,
@@ -82,94 +76,82 @@ class ToneRadio:
         for origin, _, power_w in signals:
             radiated_w[origin] = radiated_w.get(origin, 0.0) + np.array(power_w)
         row_of = {origin: row for row, origin in enumerate(radiated_w)}
-        emissions = _emissions([*radiated_w, 0], [*radiated_w.values(), self._silence.power_w])
-        medium, listeners = self._medium(conditions, moment), np.array([to for _, to in links])
-        wanted = np.array([row_of.get(sender, -1) for sender, _ in links])
-        arriving_w = medium.arriving_w(emissions, listeners)
-        return displayed(medium.separate(arriving_w, wanted, listeners)[1])
+        listeners = np.array([to for _, to in links])
+        terms_w = self._terms_w(
+            conditions, moment, [*radiated_w], [*radiated_w.values()], listeners
+        )
+        wanted = np.array([row_of.get(sender, NOTHING_WANTED) for sender, _ in links])
+        rest_w: Floats = medium.separate_all(terms_w, wanted, self._noise_w)[1]
+        meter.display_all(rest_w)
+        return rest_w
 
     def measure(
         self,
         conditions: Conditions,
         moment: Moment,
         signals: Sequence[ToneSignal],
-        probes: Sequence[Probe],
+        listeners: Sequence[int],
+        wanted: Sequence[int],
         strike: Callable[[Floats], None] | None = None,
     ) -> Floats:
-        """The mean power along each probe's sequence, which holds 1 / K of the rest as well, and
-        that of the rest. Shape (2, probes, sub-bands). `strike` may alter the single terms."""
-        origins, sequences, powers_w = zip(*signals, self._silence, strict=True)
-        medium, listeners = self._medium(conditions, moment), np.array([it[0] for it in probes])
-        arriving_w = medium.arriving_w(_emissions(origins, powers_w), listeners)
+        """The mean power along each listener's wanted sequence, which holds 1 / K of the rest as
+        well, and that of the rest. Shape (2, listeners, sub-bands). `strike` may alter terms."""
+        origins, sequences, powers_w = zip(*signals, strict=True) if signals else ((), (), ())
+        probes = np.array(listeners)
+        terms_w = self._terms_w(conditions, moment, origins, powers_w, probes)
         if strike:
-            strike(arriving_w)
-        row_of = {sequence: row for row, sequence in enumerate(sequences)}
+            strike(terms_w)
+        first_fade = moment.first_fade
+        row_of = dict(zip(sequences, range(len(sequences)), strict=True))
         if len(row_of) < len(sequences):
-            rows = [row_of[sequence] for sequence in sequences]
-            self._merge(arriving_w, rows, np.array(origins), listeners, moment)
-        wanted = np.array([row_of.get(it[1], -1) for it in probes])
-        own_w, rest_w = medium.separate(arriving_w, wanted, listeners)
-        keys = self._noise_keys[listeners]
-        serial = moment.first_fade + 1 + moment.tone % 2
-        return displayed(self._readings(keys, serial, own_w, rest_w, arriving_w))
-
-    def _medium(self, conditions: Conditions, moment: Moment) -> Medium:
-        fades = partial(
-            self._fading.over_bands,
-            "sounding",
-            slot=moment.slot,
-            first_draw=moment.first_fade,
-            bands=self._bands,
+            last_rows = np.array([row_of[sequence] for sequence in sequences])
+            _merge(
+                terms_w, last_rows, np.array(origins), probes, self._phase_keys, first_fade % 2**64
+            )
+        rows = np.array([row_of.get(sequence, NOTHING_WANTED) for sequence in wanted])
+        multiplier = draws.urn_multiplier(first_fade + 1 + moment.tone % 2)
+        errors = self._errors, self._noise_keys.take(probes), multiplier
+        return meter.tone_readings(
+            terms_w, len(signals), rows, self._noise_w, self._symbols, *errors
         )
-        return Medium(conditions, self._noise_w, fades, self.inaudible_gain)
 
-    def _merge(
+    def _terms_w(
         self,
-        arriving_w: Floats,
-        rows: Sequence[int],
-        origins: Numbers,
-        listeners: Numbers,
+        conditions: Conditions,
         moment: Moment,
-    ) -> None:
-        """Equal sequences add up as amplitudes, each in the phase of its own channel. Each sum
-        goes in the last of its rows, which is the one that `rows` names."""
-        earlier = [row for row, last in enumerate(rows) if row != last]
-        keys = draws.mix(self._phase_keys[origins[earlier], None]) + self._phase_keys[listeners]
-        turns = draws.uniform(draws.sequence(keys, moment.first_fade, self._bands))
-        for row, cosine in zip(earlier, np.cos(2.0 * np.pi * turns), strict=True):
-            one_w, sum_w = arriving_w[row], arriving_w[rows[row]]
-            np.abs(sum_w + one_w + 2.0 * cosine * np.sqrt(sum_w * one_w), out=sum_w)
-            one_w[:] = 0.0
-
-    def _readings(
-        self, keys: Keys, serial: int, own_w: Floats, rest_w: Floats, others_w: Floats
+        senders: Sequence[int],
+        powers_w: Sequence[Sequence[float] | Floats],
+        listeners: Numbers,
     ) -> Floats:
-        """The projection gains a circular Gaussian error from the rest R. The energy beside it
-        has the variance (R² − Σ P²) / (K − 1) + Σ P² / (K (K − 1)), since a signal of constant
-        modulus P varies only where it meets another. It is drawn from a gamma law, after Wilson
-        and Hilferty."""
-        symbols = self._symbols
-        along, across, beside = self._errors.pick(keys, serial).swapaxes(0, 1)
-        readings = np.empty((2, *own_w.shape))
-        np.add(own_w + rest_w * across, np.sqrt(own_w * rest_w) * along, out=readings[0])
-        others_w /= rest_w
-        others_w *= others_w
-        ninth = np.add.reduce(others_w, initial=-symbols / (symbols - 1)) * (-1.0 / (9.0 * symbols))
-        root = np.sqrt(ninth) * beside - ninth + 1.0
-        np.multiply(rest_w * root, root * root, out=readings[1])
-        return readings
+        """Shape (listeners, emissions, sub-bands)."""
+        if conditions is not self._conditions:
+            self._conditions = conditions
+            self._gains = conditions.gains * (conditions.gains > self.inaudible_gain)
+        origins, power_w = medium.with_jammers(conditions, senders, powers_w, self._bands)
+        terms_w = self._fading.over_bands(
+            "sounding", (origins, listeners[:, None]), moment.slot, moment.first_fade, self._bands
+        )
+        medium.attenuate_all(terms_w, origins, power_w, self._gains, listeners)
+        return terms_w
 
 
-def _errors(seed: int, bands: int, symbols: int) -> draws.Urn:
-    """Of |a + z|² = a² + 2 a Re z + |z|², the factors 2 Re z and |z|² for a rest of 1; and a
-    standard normal number."""
-    key = draws.node_keys(seed, "meter urn", [""])
-    words = draws.sequence(key, 0, 3 * draws.Urn.ROWS * bands).reshape(3, -1, bands)
-    normals = draws.normal(words)
-    normals = (normals - normals.mean(axis=1, keepdims=True)) / normals.std(axis=1, keepdims=True)
-    real, imaginary = normals[:2] * np.sqrt(0.5 / symbols)
-    return draws.Urn(np.stack([2.0 * real, real**2 + imaginary**2, normals[2]], axis=1))
-
-
-def _emissions(origins: Sequence[int], powers_w: Sequence[Sequence[float] | Floats]) -> Emissions:
-    return Emissions(np.array(origins)[:, None], np.array(powers_w)[:, None])
+@kernel
+def _merge(
+    terms_w: Floats3,
+    last_rows: Numbers1,
+    origins: Numbers1,
+    listeners: Numbers1,
+    phase_keys: Keys1,
+    first_draw: Word,
+) -> None:
+    """Equal sequences add up as amplitudes, each in the phase of its own channel. Each sum goes in
+    the last of its rows."""
+    for row, last in enumerate(last_rows):
+        for probe in range(0 if row == last else len(listeners)):
+            key = draws.mix(phase_keys[origins[row]]) + phase_keys[listeners[probe]]
+            for band in range(terms_w.shape[2]):
+                word = draws.word(key, np.uint64(first_draw) + np.uint64(band))
+                cosine = math.cos(2.0 * math.pi * draws.uniform(word))
+                one_w, sum_w = terms_w[probe, row, band], terms_w[probe, last, band]
+                sum_w += one_w + 2.0 * cosine * math.sqrt(sum_w * one_w)
+                terms_w[probe, row, band], terms_w[probe, last, band] = 0.0, abs(sum_w)

@@ -52,8 +52,9 @@ class Senses:
 
     def end_tone(self, tone: int, measured: Measured) -> dict[str, list[Message]]:
         """Gives the readings of the nodes that wake now."""
-        woken = {}
-        last_tones = self._last_tones.pop(tone, {})
+        woken: dict[str, list[Message]] = {}
+        if not (last_tones := self._last_tones.pop(tone, None)):
+            return woken
         for node in sorted(last_tones, key=self._index.__getitem__):
             if powers := measured.by_listener.get(node):
                 fields = {"type": "reading", "tone": tone, "own_w": powers[0], "rest_w": powers[1]}

@@ -1,15 +1,19 @@
 """The tones of a frame: who radiates what in each, and what those who listen measure."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.faults.injector import FaultInjector
 from fadenet_broker.faults.prices import PriceFaults
 from fadenet_broker.plan import RunPlan
-from fadenet_broker.radio.tones import Moment, Probe, ToneRadio, ToneSignal, unaddressed
+from fadenet_broker.radio.tones import Moment, ToneRadio, ToneSignal, unaddressed
+from fadenet_protocol.base import maker_of
 from fadenet_protocol.messages import Signal
 
 Sent = Mapping[int, Sequence[ToneSignal]]
@@ -28,6 +32,8 @@ class Measured(NamedTuple):
 
 
 NOTHING = Measured({}, {})
+_make_signal = maker_of(ToneSignal)
+_POWERS = attrgetter("power_w")
 
 
 class Tones:
@@ -38,7 +44,7 @@ class Tones:
         self._plan = plan
         self._radio = radio
         self._faults = PriceFaults(plan, injector) if plan.faults else None
-        self._signals: dict[int, dict[int, list[ToneSignal]]] = {}
+        self._signals: defaultdict[int, dict[int, list[ToneSignal]]] = defaultdict(dict)
         self._slot = 0
         self._conditions: Conditions
         self.symbols_sent = 0
@@ -47,44 +53,46 @@ class Tones:
     def begin_frame(self, slot: int, conditions: Conditions) -> None:
         if self._faults:
             self._faults.end_frame(self._slot)
-        self._slot, self._conditions, self._signals = slot, conditions, {}
+        self._slot, self._conditions = slot, conditions
+        self._signals.clear()
 
     def schedule(self, node: str, signals: Sequence[Signal]) -> None:
         """The signals of one reply replace the node's earlier ones in the tones that they name."""
-        index = self._plan.index
+        index, scheduled = self._plan.index, self._signals
         origin = index[node]
-        by_tone: dict[int, list[ToneSignal]] = {}
+        named: set[int] = set()
         for signal in signals:
             sequence = unaddressed(origin) if signal.receiver is None else index[signal.receiver]
-            sent = [ToneSignal(origin, sequence, signal.power_w)] if any(signal.power_w) else []
+            sent = [_make_signal((origin, sequence, signal.power_w))] if any(signal.power_w) else []
             for tone in signal.tones:
-                by_tone[tone] = by_tone[tone] + sent if tone in by_tone else sent
-        for tone, sent in by_tone.items():
-            self._signals.setdefault(tone, {})[origin] = sent
+                scheduled[tone][origin] = scheduled[tone][origin] + sent if tone in named else sent
+            named.update(signal.tones)
 
     def play(
         self, tone: int, defaults: Sent, listeners: Sequence[str], links: Sequence[tuple[str, str]]
     ) -> Measured:
         """`defaults` go on the air from the nodes that have no signal of their own in this tone."""
-        sent: Sent = {**defaults, **self._signals.pop(tone, {})}
-        listeners, links = self._begin_tone(tone, sent, listeners, links)
+        sent: Sent = self._signals.pop(tone, {})
+        if defaults:
+            sent = {**defaults, **sent}
+        signals = [*chain.from_iterable(sent.values())]
+        listeners, links = self._begin_tone(tone, signals, listeners, links)
         if not listeners and not links:
             return NOTHING
-        faults = None if tone % 2 else self._faults
-        told = [faults.as_told(*one) for one in sent.items()] if faults else sent.values()
-        signals = [signal for own in told for signal in own]
+        if faults := None if tone % 2 else self._faults:
+            signals = [signal for own in sent.items() for signal in faults.as_told(*own)]
         settings, index = self._plan.signalling, self._plan.index
         self.symbols_sent += len(signals) * settings.fades * (1 if tone % 2 else settings.symbols)
         moment = Moment(self._slot, tone)
         by_listener, by_link = {}, {}
         if listeners:
-            probes = [Probe(index[node], index[node]) for node in listeners]
-            strike = partial(faults.strike, self._slot, signals, probes) if faults else None
-            readings = self._radio.measure(self._conditions, moment, signals, probes, strike)
+            own = [*map(index.__getitem__, listeners)]
+            strike = partial(faults.strike, self._slot, signals, own) if faults else None
+            readings = self._radio.measure(self._conditions, moment, signals, own, own, strike)
             if faults:
-                faults.add_late(self._slot, probes, readings[1])
-            rows = zip(listeners, *readings.tolist(), strict=True)
-            by_listener = {node: (tuple(own_w), tuple(rest_w)) for node, own_w, rest_w in rows}
+                faults.add_late(self._slot, own, readings[1])
+            for node, own_w, rest_w in zip(listeners, *readings.tolist(), strict=True):
+                by_listener[node] = tuple(own_w), tuple(rest_w)
         if links:
             numbers = [(index[sender], index[receiver]) for sender, receiver in links]
             powers_w = map(tuple, self._interference_w(moment, signals, numbers))
@@ -96,7 +104,11 @@ class Tones:
         return {}
 
     def _begin_tone(
-        self, tone: int, sent: Sent, listeners: Sequence[str], links: Sequence[tuple[str, str]]
+        self,
+        tone: int,
+        signals: Sequence[ToneSignal],
+        listeners: Sequence[str],
+        links: Sequence[tuple[str, str]],
     ) -> tuple[Sequence[str], Sequence[tuple[str, str]]]:
         """Gives the listeners and links that can hear it."""
         return listeners, links
@@ -115,31 +127,40 @@ class AirTones(Tones):
     def begin_frame(self, slot: int, conditions: Conditions) -> None:
         super().begin_frame(slot, conditions)
         self._records: list[dict[str, object]] = []
+        self._jammers = {self._plan.ids[jammer]: None for jammer in conditions.jamming_w}
+        self._symbols_s = self._plan.timing.symbols / self._plan.timing.bandwidth_hz
 
     def record(self) -> dict[str, Any]:
         return {"tones": self._records}
 
     def _begin_tone(
-        self, tone: int, sent: Sent, listeners: Sequence[str], links: Sequence[tuple[str, str]]
+        self,
+        tone: int,
+        signals: Sequence[ToneSignal],
+        listeners: Sequence[str],
+        links: Sequence[tuple[str, str]],
     ) -> tuple[Sequence[str], Sequence[tuple[str, str]]]:
-        plan = self._plan
-        sent_w = math.fsum([math.fsum(one[2]) for signals in sent.values() for one in signals])
-        self.energy_j += sent_w * plan.timing.symbols / plan.timing.bandwidth_hz
+        ids = self._plan.ids
+        if signals:
+            sent_w = math.fsum(chain.from_iterable(map(_POWERS, signals)))
+            self.energy_j += sent_w * self._symbols_s
         if not listeners and not links:
             return (), ()
-        senders = [plan.ids[origin] for origin, signals in sent.items() if signals]
-        if plan.half_duplex:
-            deaf = {*senders, *map(plan.ids.__getitem__, self._conditions.jamming_w)}
-            listeners = [node for node in listeners if node not in deaf]
-            links = [link for link in links if link[1] not in deaf]
-        if hearing := [*dict.fromkeys([receiver for _, receiver in links]), *listeners]:
-            self._records.append({"tone": tone, "senders": senders, "listeners": hearing})
+        senders = {ids[signal.origin]: None for signal in signals}
+        if self._plan.half_duplex:
+            deaf = senders | self._jammers if self._jammers else senders
+            if not deaf.keys().isdisjoint(listeners):
+                listeners = [node for node in listeners if node not in deaf]
+            links = links and [link for link in links if link[1] not in deaf]
+        receivers = dict.fromkeys([receiver for _, receiver in links]) if links else ()
+        if hearing := [*receivers, *listeners]:
+            self._records.append({"tone": tone, "senders": [*senders], "listeners": hearing})
         return listeners, links
 
     def _interference_w(
         self, moment: Moment, signals: Sequence[ToneSignal], links: Sequence[tuple[int, int]]
     ) -> list[list[float]]:
-        probes = [Probe(receiver, unaddressed(sender)) for sender, receiver in links]
-        readings = self._radio.measure(self._conditions, moment, signals, probes)
+        receivers, pilots = [to for _, to in links], [unaddressed(by) for by, _ in links]
+        readings = self._radio.measure(self._conditions, moment, signals, receivers, pilots)
         rows: list[list[float]] = readings[1].tolist()
         return rows

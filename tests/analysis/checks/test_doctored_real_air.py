@@ -7,9 +7,8 @@ from analysis.checks.test_doctored_runs import SLOT, edit_summary, in_log, rewri
 from small_runs import CHAIN, check, line, play
 
 import fadenet
+from fadenet_broker.radio import decoding, medium
 from fadenet_broker.radio.bursts import BurstRadio
-from fadenet_broker.radio.control import ControlRadio
-from fadenet_broker.radio.medium import Medium
 from fadenet_protocol.layout import Timing
 
 # d is out of everyone's range.
@@ -136,17 +135,22 @@ def _louder(carry):
     return lambda *given: (true := carry(*given))._replace(signal_w=true.signal_w * 1.2)
 
 
-def _kinder(decodes):
-    return lambda radio, sinr, bits_per_symbol: decodes(radio, sinr * 1.5, bits_per_symbol)
+def _kinder(find_fates):
+    return lambda fates, means_w, fades, *rest: find_fates(fates, means_w, 1.5 * fades, *rest)
 
 
 @pytest.mark.parametrize(
     ("name", "holder", "method", "spoil"),
     [
         ("fades", BurstRadio, "carry", _louder),
-        ("control_fades", ControlRadio, "_decodes", _kinder),
+        ("control_fades", decoding, "find_fates", _kinder),
         ("air_time", Timing, "data_share", lambda _: lambda timing, frame: 0.9),
-        ("half_duplex", Medium, "is_radiating", lambda true: lambda *given: true(*given) & False),
+        (
+            "half_duplex",
+            medium,
+            "where_radiating",
+            lambda true: lambda *given: true(*given) & False,
+        ),
     ],
 )
 def test_the_checker_catches_wrong_physics(tmp_path, monkeypatch, name, holder, method, spoil):
