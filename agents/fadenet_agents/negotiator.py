@@ -43,6 +43,8 @@ class Negotiator:
         self._policy_broadcasts = policy.sends_broadcasts
         self._was_idle = True
         self._is_logged_as_silent = False
+        self.is_waiting = False
+        """For the frame's plan, or for a tone or a round that is certain to come."""
 
     def plan(self, prompt: ByType) -> Said:
         view = self._view
@@ -98,7 +100,7 @@ class Negotiator:
         if wake_round > self._view.max_rounds:
             self._negotiation.close()
             return self._commit(wish.pilot, round_done)
-        self._tones_done = 2 * wake_round
+        self._tones_done, self.is_waiting = 2 * wake_round, True
         return [*collect_outbox(self._view), *self._paper.listen(wish, wake_round)]
 
     def _sense(self, tones: tuple[int, ...], on_call: bool, round_done: int) -> Said:
@@ -110,14 +112,14 @@ class Negotiator:
             self._negotiation.close()
             return self._commit(self._paper.pilot, round_done)
         if tones:
-            self._tones_done = tones[-1]
+            self._tones_done, self.is_waiting = tones[-1], True
         else:
             self._log_decision(None, round_done)  # No later prompt is certain.
-            self._is_logged_as_silent = True
+            self._is_logged_as_silent, self.is_waiting = True, False
         return [*collect_outbox(self._view), _tone_wish(tones, on_call)]
 
     def _commit(self, wanted: Choice, rounds: int) -> Said:
-        view = self._view
+        view, self.is_waiting = self._view, False
         sending: list[Transmission] = []
         bursts: list[Data] = []
         choices = [] if wanted is None else checked_choice(view, wanted)

@@ -27,18 +27,18 @@ class Node:
         log_path: Path,
         policy_file: PolicyFile | None = None,
         policy: Policy | None = None,
-        logs_at_once: bool = True,
+        logs_each_frame: bool = True,
     ) -> None:
         """A `policy` that is given takes the place of the one that the welcome names.
 
-        Without `logs_at_once`, a frame's lines wait for `flush_log`.
+        Without `logs_each_frame`, a frame's lines wait for `flush_log`.
         """
         self.name = name
         self.stopped: Stop | None = None
         self.failure: str | None = None
         self._policy_file = policy_file
         self._policy = policy
-        self._logs_at_once = logs_at_once
+        self._logs_each_frame = logs_each_frame
         self._modules: PolicyModules | None = None
         self._stack: Stack | None = None
         self._log = NodeLog(log_path, name)
@@ -55,8 +55,10 @@ class Node:
         self._log.slot = prompt.slot
         try:
             messages = self._handlers[prompt.phase](check_prompt(prompt))
-            # The log is written before the reply leaves, so that it is never behind the air.
-            if self._logs_at_once or prompt.phase in _BETWEEN_FRAMES:
+            # The log is written before a frame's last reply leaves, so it is never behind the air.
+            if prompt.phase in _BETWEEN_FRAMES or (
+                self._logs_each_frame and not (self._stack and self._stack.wakes_again)
+            ):
                 self._log.flush()
         except (Exception, SystemExit) as error:
             return prompt.reply(self._fail(error))

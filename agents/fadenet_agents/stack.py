@@ -47,11 +47,17 @@ class Stack:
         """For a look at a decision."""
         return self._view, self._policy
 
+    @property
+    def wakes_again(self) -> bool:
+        """Whether another prompt is certain to come in this frame."""
+        return self._negotiator.is_waiting
+
     def begin_frame(self, prompt: ByType) -> None:
         view, (frame,) = self._view, prompt.frame
         enter_frame(view, prompt.batch.slot, self._answers)
         self._answers = ()
         self._paper.begin_frame()
+        self._negotiator.is_waiting = True
         self._neighbourhood.begin_frame(frame.gains)
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)

@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import msgpack
+
 from fadenet_broker import older_nodes
 from fadenet_broker.data.payloads import without_payload
 from fadenet_broker.standing import StandingReports
 from fadenet_broker.transport.interface import Transport, Trouble
 from fadenet_broker.validation import ReplyValidator
-from fadenet_protocol.codec import encode
 from fadenet_protocol.messages import Hello, Message, Stop
 from fadenet_protocol.phases import Batch, ByType, Phase, ProtocolError, check_reply
 
@@ -31,6 +32,7 @@ class Roster:
         self, transport: Transport, validator: ReplyValidator, has_payloads: bool = False
     ) -> None:
         self._has_payloads = has_payloads
+        self._pack = msgpack.Packer(default=vars).pack
         self._transport = transport
         self._validator = validator
         self._unknown: dict[str, frozenset[str]] = {}
@@ -118,23 +120,22 @@ class Roster:
             if said.failure:
                 _raise_if_given_up(reply)
             self._validator.check(node, said)
-            if said.standing:  # Whether a node is woken for its report changes no result.
-                messages = tuple([it for it in messages if it.type != "standing"])
             self._hash(node, messages)
         if said.standing or reply.phase == "report":
             self.standing.note(node, said)
         return said
 
     def _hash(self, node: str, messages: Sequence[Message]) -> None:
-        if not messages:
-            return
-        parts = [node.encode()]
+        parts = []
         for message in map(without_payload, messages) if self._has_payloads else messages:
-            parts.append(packed := encode(message))
-            if message.type in _ON_THE_AIR:
-                self.control_messages += 1
-                self.control_bytes += len(packed)
-        self.digest.update(b"".join(parts))
+            fields = vars(message)
+            if fields["type"] != "standing":  # Who is woken for a report changes no result.
+                parts.append(packed := self._pack(fields))
+                if fields["type"] in _ON_THE_AIR:
+                    self.control_messages += 1
+                    self.control_bytes += len(packed)
+        if parts:
+            self.digest.update(node.encode() + b"".join(parts))
 
     def _fail(self, node: str, slot: int, problem: str) -> None:
         self.failures.setdefault(node, NodeFailure(node, slot, problem))

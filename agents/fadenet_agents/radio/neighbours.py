@@ -1,6 +1,6 @@
 """Who a node can hear, and what they last said. Neighbours come and go, and reports expire."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from fadenet_agents.log import NodeLog
 from fadenet_agents.radio.gain_estimates import GainEstimates
@@ -65,7 +65,7 @@ class Neighbourhood:
         else:
             kept.update({name: report for name, report in fresh.items() if name in gains})
         if slot >= self._next_expiry_slot:
-            self._expire_reports()
+            self._expire_reports(kept.keys() - fresh.keys())
         senders.sort()
         if senders != self._last_heard:
             self._log.frames("heard", senders=senders)
@@ -82,13 +82,13 @@ class Neighbourhood:
             view.reports = {name: kept for name, kept in view.reports.items() if name in gains_to}
         view.gains, view.gains_from = gains_to, gains_from
 
-    def _expire_reports(self) -> None:
+    def _expire_reports(self, silent: Iterable[str]) -> None:
         view = self._view
         lifetime_slots = REPORT_LIFETIME_FRAMES * view.frame_slots
         oldest, too_old = view.slot, view.slot - lifetime_slots
-        for name, report in list(view.reports.items()):
-            if report.slot > too_old:
-                oldest = min(oldest, report.slot)
+        for name in silent:
+            if (sent_slot := view.reports[name].slot) > too_old:
+                oldest = min(oldest, sent_slot)
             elif not self._is_seldom_heard(name):
                 del view.reports[name]
         self._next_expiry_slot = oldest + lifetime_slots

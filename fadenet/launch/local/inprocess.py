@@ -89,7 +89,7 @@ def run_in_process(
     logs = log_files(job.plan.ids)
 
     def make_node(name: str) -> Node:
-        return Node(name, folder / logs[name], job.policy_file_of(name), logs_at_once=False)
+        return Node(name, folder / logs[name], job.policy_file_of(name), logs_each_frame=False)
 
     _warn_of_set_order(job)
     with closing(InProcess(make_node, job.scenario.launch.reply_timeout_s)) as transport:
