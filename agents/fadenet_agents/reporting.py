@@ -7,10 +7,10 @@ from types import FunctionType
 from fadenet_agents.parts import Scheduling
 from fadenet_agents.policy import Policy
 from fadenet_agents.view import NodeView, collect_extra, has_announced
-from fadenet_protocol.base import from_fields
+from fadenet_protocol.base import checker_of, from_fields
 from fadenet_protocol.messages import Backlog
 
-_make_report = Backlog.__pydantic_validator__.validate_python
+_make_report = checker_of(Backlog)
 _REPORTING_HOOKS = frozenset({"price_queues", "review_frame", "before_report"})
 _FIXED_FOR_LIFE = frozenset({"ordinal", "seat", "timing", "nodes"})
 
@@ -35,7 +35,6 @@ class Reporter:
         if (names := node.reported) is not None:
             prices = {name: prices[name] for name in sorted(names)}
             backlog_nats = {name: backlog_nats[name] for name in prices if name in backlog_nats}
-        report: Backlog
         if last and last.says(backlog_nats, prices, extra):
             report = from_fields(Backlog, {**vars(last), "slot": node.slot})
         else:

@@ -1,6 +1,7 @@
 """All that a policy can see and do: one node's local view."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from fadenet_agents.data.queue_view import QueueView
 from fadenet_agents.log import NodeLog
+from fadenet_protocol.base import checker_of, maker_of
 from fadenet_protocol.codec import encode
 from fadenet_protocol.layout import FrameLayout, Timing, place_in_pattern
 from fadenet_protocol.limits import MAX_NOTE_BYTES
@@ -121,6 +123,10 @@ class Placed(NamedTuple):
     mini_slots: Sequence[int] | None
 
 
+_placed = maker_of(Placed)
+_make_note, _make_signal = checker_of(Note), checker_of(Signal)
+
+
 class NodeView:
     """A node's own settings and measurements, and what its neighbours said of themselves."""
 
@@ -214,10 +220,12 @@ class NodeView:
         """
         if to is not None and to not in self.gains:
             raise ValueError(f"a note can only go to a neighbour, and {to!r} is not one")
-        note = Note(sender=self.id, receiver=to, slot=self.slot, values=_wire_values(values))
+        note = _make_note(
+            {"sender": self.id, "receiver": to, "slot": self.slot, "values": _wire_values(values)}
+        )
         if len(encode(note)) > MAX_NOTE_BYTES:
             raise ValueError(f"a note takes at most {MAX_NOTE_BYTES} bytes")
-        self._outbox.append(Placed(note, mini_slots))
+        self._outbox.append(_placed((note, mini_slots)))
 
     def signal(
         self, tones: Iterable[int], power_w: float | Sequence[float] | Floats, to: str | None = None
@@ -229,12 +237,14 @@ class NodeView:
         """
         if to is not None and to not in self.gains:
             raise ValueError(f"a signal can only go to a neighbour, and {to!r} is not one")
-        if isinstance(power_w, float | int):
+        if isinstance(power_w, (float, int)):
             powers_w = (float(power_w),) * self.fades
         else:
             powers_w = tuple(np.asarray(power_w, np.float64).tolist())
-        if numbers := tuple(sorted({int(tone) for tone in tones if tone <= 2 * self.max_rounds})):
-            self._outbox.append(Placed(Signal(tones=numbers, receiver=to, power_w=powers_w), None))
+        numbers = sorted(set(map(int, tones)))
+        if numbers := numbers[: bisect_right(numbers, 2 * self.max_rounds)]:
+            signal = _make_signal({"tones": tuple(numbers), "receiver": to, "power_w": powers_w})
+            self._outbox.append(_placed((signal, None)))
 
     def repeat_answers(self, mini_slots: Sequence[int] | None = None) -> None:
         """On the air, send the last frame's ACKs and NAKs again, in the next control turn."""
@@ -280,6 +290,6 @@ def collect_extra(view: NodeView) -> dict[str, Any]:
 def _wire_values(values: Mapping[str, Any]) -> dict[str, Any]:
     wired = {}
     for name, value in values.items():
-        plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        plain = value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value
         wired[name] = tuple(plain) if isinstance(plain, list) else plain
     return wired

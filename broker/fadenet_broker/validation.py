@@ -60,11 +60,16 @@ class ReplyValidator:
             self._check_paper_round(self._plan.radio_of(node), said)
 
     def _check_signals(self, radio: Radio, signals: Sequence[Signal]) -> None:
-        by_tone: dict[int, list[tuple[float, ...]]] = {}
+        peaks_w = 0.0
         for signal in signals:
             self._check_fades(signal.power_w)
             self._check_tones(signal.tones)
-            for tone in signal.tones if len(signals) > 1 else signal.tones[:1]:
+            peaks_w += max(signal.power_w)
+        if peaks_w <= radio.max_power_w:  # Even if all met in one tone and sub-band.
+            return
+        by_tone: dict[int, list[tuple[float, ...]]] = {}
+        for signal in signals:
+            for tone in signal.tones:
                 by_tone.setdefault(tone, []).append(signal.power_w)
         for rows in set(map(tuple, by_tone.values())):
             _check_total_power("signal", radio, rows)

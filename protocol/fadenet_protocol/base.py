@@ -53,6 +53,11 @@ def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
     return model
 
 
+def checker_of(kind: type[_Model]) -> Callable[[dict[str, Any]], _Model]:
+    """Makes a checked model from a dict, without the detour through its class."""
+    return kind.__pydantic_validator__.validate_python
+
+
 def maker_of(kind: type[_Fields]) -> Callable[[Iterable[Any]], _Fields]:
     """Makes a named tuple from a plain one, in a third of the time that its class takes."""
     return partial(tuple.__new__, kind)

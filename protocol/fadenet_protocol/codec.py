@@ -7,7 +7,7 @@ from typing import Literal
 import msgpack
 from pydantic import ValidationError
 
-from fadenet_protocol.base import Settings
+from fadenet_protocol.base import Settings, checker_of
 from fadenet_protocol.limits import MAX_BATCH_BYTES
 from fadenet_protocol.messages import CheckedMessage, Message
 from fadenet_protocol.messages.values import Many
@@ -25,7 +25,7 @@ class _BatchOnTheWire(Settings):
     messages: Many[CheckedMessage] = ()
 
 
-_validate = _BatchOnTheWire.__pydantic_validator__.validate_python
+_validate = checker_of(_BatchOnTheWire)
 
 
 class _Packers(threading.local):

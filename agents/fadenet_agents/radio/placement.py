@@ -5,16 +5,26 @@ from functools import lru_cache
 
 from fadenet_agents.policy import MessageKind, Policy
 from fadenet_agents.view import NodeView, Placed
-from fadenet_protocol.messages import Message, Place
+from fadenet_protocol.messages import (
+    Ack,
+    Backlog,
+    Interference,
+    Listen,
+    Message,
+    Nak,
+    Note,
+    Pilot,
+    Place,
+)
 
-_KINDS: dict[str, MessageKind] = {
-    "backlog": "backlog",
-    "note": "note",
-    "pilot": "pilot",
-    "listen": "request",
-    "interference": "interference",
-    "ack": "answer",
-    "nak": "answer",
+_KINDS: dict[type, MessageKind] = {
+    Backlog: "backlog",
+    Note: "note",
+    Pilot: "pilot",
+    Listen: "request",
+    Interference: "interference",
+    Ack: "answer",
+    Nak: "answer",
 }
 
 
@@ -22,9 +32,10 @@ def place(node: NodeView, policy: Policy, said: Sequence[Message | Placed]) -> l
     """The messages of a reply, with a `place` before each change of mini-slots."""
     messages: list[Message] = []
     current: tuple[int, ...] | None = None
+    kinds = {} if node.layout is None else _KINDS
     for item in said:
-        message, wanted = item if isinstance(item, tuple) else (item, None)
-        if node.layout and (kind := _KINDS.get(message.type)):
+        message, wanted = item if type(item) is Placed else (item, None)
+        if kind := kinds.get(type(message)):
             wanted = policy.place(node, kind) if wanted is None else wanted
             mini_slots = None if wanted is None else tuple(map(int, wanted))
             if mini_slots == ():

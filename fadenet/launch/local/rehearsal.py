@@ -63,7 +63,9 @@ def rehearse(
 
     def make_node(name: str) -> Node:
         (path := folder / logs[name]).parent.mkdir(exist_ok=True)
-        node = _Understudy(name, path, job.policy_file_of(name), make_policy(), logs_each_frame=False)
+        node = _Understudy(
+            name, path, job.policy_file_of(name), make_policy(), logs_each_frame=False
+        )
         node.watcher, node.frame_slot = watchers.get(name), frame_slot
         return node
 
