@@ -9,6 +9,7 @@ is SplitMix64's (Steele, Lea and Flood, 2014).
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -84,6 +85,7 @@ def word(keys: _Keys, places: _Keys) -> _Keys:
     return mix(keys + places * _GOLDEN)
 
 
+@lru_cache(maxsize=2)
 def urn_multiplier(serial: int) -> int:
     digest = hashlib.blake2b(serial.to_bytes(16, "little"), digest_size=8).digest()
     return int.from_bytes(digest, "little") | 1

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 Floats1 = Annotated[NDArray[np.float64], np.float64, 1]
 Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
+Singles2 = Annotated[NDArray[np.float32], np.float32, 2]
 Numbers1 = Annotated[NDArray[np.intp], np.intp, 1]
 Codes2 = Annotated[NDArray[np.int8], np.int8, 2]
 Flags2 = Annotated[NDArray[np.bool_], np.bool_, 2]
@@ -31,7 +32,8 @@ _PARTS: list[Callable[..., Any]] = []
 
 
 def kernel(function: _Function) -> _Function:
-    """It is compiled for the types of its annotations."""
+    """It is compiled for the types of its annotations. It returns one array at most: while Numba
+    hands over several, it turns a KeyboardInterrupt into a SystemError."""
     _KERNELS.append(compiled := cache(partial(_compile, function)))
     return cast(_Function, wraps(function)(lambda *arguments: compiled()(*arguments)))
 

@@ -62,21 +62,15 @@ def coalesce(segments: Iterable[Segment]) -> list[Segment]:
     if len(ordered) < 2:
         return ordered
     joined: list[Segment] = []
-    first = ordered[0]
-    end = first.end
+    born_slot, source, destination, stream, start, end = first = ordered[0]
     for segment in ordered:
-        if (
-            segment.start > end
-            or segment.born_slot != first.born_slot
-            or segment.source != first.source
-            or segment.stream != first.stream
-            or segment.destination != first.destination
-        ):
-            joined.append(first if end == first.end else first.part(first.start, end))
-            first, end = segment, segment.end
-        elif segment.end > end:
-            end = segment.end
-    joined.append(first if end == first.end else first.part(first.start, end))
+        born, by, to, number, low, high = segment
+        if low > end or born != born_slot or by != source or number != stream or to != destination:
+            joined.append(first if end == first.end else first.part(start, end))
+            born_slot, source, destination, stream, start, end = first = segment
+        elif high > end:
+            end = high
+    joined.append(first if end == first.end else first.part(start, end))
     return joined
 
 

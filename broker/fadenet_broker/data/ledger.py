@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import groupby, repeat
+from operator import attrgetter
 from typing import NamedTuple
 
 from fadenet_broker.data.totals import FlowTotals
@@ -14,6 +15,7 @@ from fadenet_protocol.segments import RangeSet, Segment, StreamKey
 UNSTATED = "unstated"
 """The reason for a drop by a node that gives none."""
 _HOP_BITS = 40
+_STREAM_KEY, _PLACE = attrgetter("source", "stream"), attrgetter("source", "stream", "start")
 
 
 class Holding(NamedTuple):
@@ -106,19 +108,21 @@ class Ledger:
     def carry(self, sender: str, receiver: str, arrived: Iterable[Segment]) -> None:
         """Count a hop. Data bears no count of its own, so that it costs the nodes nothing."""
         bits = self._node_bits
-        left, reached = (
-            bits.setdefault(it, 1 << _HOP_BITS + len(bits)) for it in (sender, receiver)
-        )
+        left = bits.setdefault(sender, 1 << _HOP_BITS + len(bits))
+        reached = bits.setdefault(receiver, 1 << _HOP_BITS + len(bits))
         period = self.period(self._slot)
-        for stream, segment in self._known(arrived):
-            totals = period[stream.flow]
-            totals.carried_units += segment.end - segment.start
+        for key, segments in groupby(sorted(arrived, key=_PLACE), _STREAM_KEY):
+            if not (stream := self._streams.get(key)):
+                continue
+            totals, had, has = period[stream.flow], stream.trails[sender], stream.trails[receiver]
             self.passed_on[stream.flow, sender] = self._slot
             self.passed_on.setdefault((stream.flow, receiver), self._slot)
-            for start, end, trail in stream.trails[sender].runs(segment.start, segment.end):
-                stream.trails[receiver].assign(start, end, (trail | left) + 1)
-                if trail & reached:
-                    totals.looped_units_by_link[sender, receiver] += end - start
+            for span in _spans(segments):
+                for start, end, trail in had.runs(*span):
+                    totals.carried_units += end - start
+                    has.assign(start, end, (trail | left) + 1)
+                    if trail & reached:
+                        totals.looped_units_by_link[sender, receiver] += end - start
 
     def note_vain_burst(self, sender: str, receiver: str, sent: Iterable[Segment]) -> None:
         for stream, _ in self._known(sent):
@@ -201,6 +205,17 @@ def _deliver(stream: _Stream, segment: Segment, totals: FlowTotals, frame_end: i
             for first, last, trail in stream.trails[destination].runs(low, high):
                 totals.unit_hops += (last - first) * (trail % 2**_HOP_BITS)
     stream.delivered.add(start, end)
+
+
+def _spans(segments: Iterable[Segment]) -> list[list[int]]:
+    """Those that follow each other are joined, whatever their ages."""
+    spans: list[list[int]] = []
+    for segment in segments:
+        if spans and spans[-1][1] == segment.start:
+            spans[-1][1] = segment.end
+        else:
+            spans.append([segment.start, segment.end])
+    return spans
 
 
 def _size(ranges: Iterable[tuple[int, int]]) -> int:

@@ -1,8 +1,8 @@
 """What a node may not do with data: in its bursts, its answers and its tallies."""
 
+import operator
 from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
 
 from fadenet_broker.plan import RunPlan
 from fadenet_protocol.messages import (
@@ -21,6 +21,7 @@ from fadenet_protocol.segments import StreamKey, to_units
 from fadenet_protocol.slots import SlotUse, broadcast_problem, name_slots, overlap_problem
 
 ROUNDING = 1.0 + 1e-9
+"""By this factor a node's arithmetic may overstep a limit."""
 
 
 class DataValidator:
@@ -118,7 +119,7 @@ class DataValidator:
             raise ProtocolError(f"{count} packets in {room} slots")
         if slots is None:
             return
-        if any(earlier >= later for earlier, later in pairwise(slots)):
+        if any(map(operator.ge, slots, slots[1:])):
             raise ProtocolError(f"its slots are not in rising order: {list(slots)!r:.200}")
         if slots[-1] >= length:
             outside = name_slots(slot for slot in slots if slot >= length)
@@ -126,13 +127,14 @@ class DataValidator:
 
     def _check_loads(self, burst: Data | Broadcast) -> None:
         capacity, ids = to_units(burst.rate_nats * self._data_share), self._plan.index
+        slot_units, is_broadcast = slot_room(capacity) * ROUNDING, burst.type == "broadcast"
         for load in burst.packets:
             if load is None:
                 raise ProtocolError("a packet that it sent is nil")
-            room = slot_room(capacity) * ROUNDING
+            room = slot_units
             for item in load:
                 if type(item) is Piece:
-                    room -= self._units_of(item, is_broadcast=burst.type == "broadcast")
+                    room -= self._units_of(item, is_broadcast)
                     continue
                 room -= (size := item.end - item.start)
                 if size <= 0 or item.source not in ids or item.destination not in ids:  # type: ignore[union-attr]

@@ -89,23 +89,23 @@ class ControlRadio:
         fates = np.empty((len(on_air), nodes), np.int8)
         fates.fill(decoding.UNHEARD)
         for part in in_chunks(nodes, power_w.size):
-            emissions, senders, listeners = decoding.terms_of_turn(
-                mini_slots, origins, self._hears, part.start, part.stop
-            )
+            terms = decoding.terms_of_turn(mini_slots, origins, self._hears, part.start, part.stop)
+            emissions, listeners = terms[0], terms[2]
             fades = self._fading.over_bands(
-                "control", (senders, listeners), turn.clock_slot, serial * MAX_FADES, self._bands
+                (terms[1], listeners), turn.clock_slot, serial * MAX_FADES, self._bands
             )
-            means_w = np.empty((len(emissions), 2))
+            means_w = np.empty((count := len(emissions), 2))
             decoding.find_fates(
                 fates, means_w, fades, emissions, listeners, mini_slots, origins, power_w, needs,
                 self._gains, self._hears, *self._rules,
             )  # fmt: skip
-            readings = decoding.read_meters(
-                fates, means_w, emissions, listeners, mini_slots, origins, needs,
+            senders, rows = np.empty(count, np.intp), np.empty((count, 3), np.float32)
+            ends = decoding.read_meters(
+                senders, rows, fates, means_w, emissions, listeners, mini_slots, origins, needs,
                 self._full_power_w, self._sender_keys, self._meter_keys,
                 serial * MAX_MINI_SLOTS % 2**63, turn.symbols,
             )  # fmt: skip
-            self._keep(*readings)
+            self._keep(senders, rows, ends.tolist())
         return self._by_fate(fates[~is_noise] if self._jamming_w else fates)
 
     def _with_jammers(self, packets: Sequence[ControlPacket]) -> list[ControlPacket]:
@@ -113,20 +113,22 @@ class ControlRadio:
         noise = [(at, jammer, decoding.JAMMING) for at in used for jammer in self._jamming_w]
         return sorted([*packets, *noise], key=itemgetter(0))
 
-    def _keep(self, senders: Numbers, rows: NDArray[np.float32], ends: Numbers) -> None:
-        names, packed = self._names.take(senders).tolist(), rows.tobytes()
+    def _keep(self, senders: Numbers, rows: NDArray[np.float32], ends: list[list[int]]) -> None:
+        count = ends[-1][1] if ends else 0
+        names, packed = self._names.take(senders[:count]).tolist(), rows[:count].tobytes()
         meters, ids, size, start = self.meters, self._plan.ids, METER_ROW.size, 0
-        for listener, end in ends.tolist():
+        for listener, end in ends:
             own_names, own_rows = meters[ids[listener]]
             own_names += names[start:end]
             own_rows += packed[start * size : end * size]
             start = end
 
     def _by_fate(self, fates: NDArray[np.int8]) -> list[Listeners]:
-        listeners, ends = decoding.sort_by_fate(fates)
-        names, start = self._names.take(listeners).tolist(), 0
+        listeners = np.empty(fates.size, np.intp)
+        ends = decoding.sort_by_fate(listeners, fates).tolist()
+        names, start = self._names.take(listeners[: ends[-1][2] if ends else 0]).tolist(), 0
         heard: list[Listeners] = [{} for _ in range(len(fates))]
-        for packet, fate, end in ends.tolist():
+        for packet, fate, end in ends:
             heard[packet][FATES[fate]] = names[start:end]
             start = end
         return heard

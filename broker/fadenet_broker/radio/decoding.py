@@ -10,7 +10,6 @@ Emissions are in the order of their mini-slots. One that needs `JAMMING` is only
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fadenet_broker import draws
 from fadenet_broker.draws import Floats
@@ -21,6 +20,7 @@ from fadenet_broker.kernels import (
     Floats2,
     Keys1,
     Numbers1,
+    Singles2,
     Word,
     kernel,
     kernel_part,
@@ -37,7 +37,7 @@ _NATS_PER_BIT = math.log(2.0)
 @kernel
 def terms_of_turn(
     mini_slots: Numbers1, origins: Numbers1, hears: Flags2, first_listener: int, end_listener: int
-) -> tuple[Numbers, Numbers, Numbers]:
+) -> Numbers:
     """For each listener, all emissions of each mini-slot of which it hears any. Gives each term's
     emission, origin and listener."""
     terms = np.empty((3, len(origins) * (end_listener - first_listener)), np.intp)
@@ -52,7 +52,7 @@ def terms_of_turn(
                     terms[2, count] = listener
                     count += 1
                 first, is_heard = row + 1, False
-    return terms[0, :count], terms[1, :count], terms[2, :count]
+    return terms[:, :count]
 
 
 @kernel
@@ -124,6 +124,8 @@ def _decodes(signal_w: Floats, rest_w: Floats, needed_nats: float, least_sinr: f
 
 @kernel
 def read_meters(
+    senders: Numbers1,
+    rows: Singles2,
     fates: Codes2,
     means_w: Floats2,
     emissions: Numbers1,
@@ -136,10 +138,9 @@ def read_meters(
     meter_keys: Keys1,
     first_moment: Word,
     symbols: int,
-) -> tuple[Numbers, NDArray[np.float32], Numbers]:
-    """Of each packet at each node that decodes it, the sender and a row of the node's `Meter`;
-    and each such node, with where its rows end."""
-    senders, rows = np.empty(len(emissions), np.intp), np.empty((len(emissions), 3), np.float32)
+) -> Numbers:
+    """Fills in, for each packet at each node that decodes it, the sender and a row of the node's
+    `Meter`. Gives each such node, with where its rows end."""
     ends = np.empty((len(meter_keys), 2), np.intp)
     count = nodes = 0
     for term in range(len(emissions)):
@@ -158,13 +159,13 @@ def read_meters(
         if nodes == 0 or ends[nodes - 1, 0] != listener:
             nodes += 1
         ends[nodes - 1, 0], ends[nodes - 1, 1] = listener, count
-    return senders[:count], rows[:count], ends[:nodes]
+    return ends[:nodes]
 
 
 @kernel
-def sort_by_fate(fates: Codes2) -> tuple[Numbers, Numbers]:
-    """The listeners by emission and fate; and each emission and fate, with where they end."""
-    listeners, ends = np.empty(fates.size, np.intp), np.empty((len(fates) * UNHEARD, 3), np.intp)
+def sort_by_fate(listeners: Numbers1, fates: Codes2) -> Numbers:
+    """Fills in the listeners by emission and fate. Gives each of those, with where they end."""
+    ends = np.empty((len(fates) * UNHEARD, 3), np.intp)
     count = groups = 0
     for emission in range(len(fates)):
         present = 0
@@ -178,4 +179,4 @@ def sort_by_fate(fates: Codes2) -> tuple[Numbers, Numbers]:
                         count += 1
                 ends[groups, 0], ends[groups, 1], ends[groups, 2] = emission, fate, count
                 groups += 1
-    return listeners[:count], ends[:groups]
+    return ends[:groups]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fadenet_broker import draws
 from fadenet_broker.draws import Floats, Keys
-from fadenet_broker.kernels import Floats2, Keys1, Keys2, Word, kernel
+from fadenet_broker.kernels import Floats2, Keys2, Numbers1, Word, kernel
 from fadenet_broker.settings import ChannelSettings
 
 Pairs = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -35,17 +35,17 @@ class Fading:
         self._urn_key = draws.node_keys(seed, "sounding urn", [""])
         self._sounding_urn: Floats | None = None
 
-    def keys(self, use: Use, pairs: Pairs) -> Keys:
+    def _keys(self, use: Use) -> Keys:
         if use not in self._pair_keys:
             self._pair_keys[use] = draws.pair_keys(self._node_keys[use])
-        return self._pair_keys[use][pairs]
+        return self._pair_keys[use]
 
     def over_slots(
         self, pairs: Pairs, first_slot: int, slots: int, antennas: NDArray[np.intp] | None = None
     ) -> Floats:
         """The fades of the data slots, along a new last axis. Each of a sender's antennas has
         its own; `antennas` broadcasts like the pairs, and is 0 by default."""
-        keys = self.keys("data", pairs)
+        keys = self._keys("data")[pairs]
         if antennas is not None:
             keys = draws.antenna_keys(keys, antennas)
         if (doppler_hz := self._channel.doppler_hz) is None:
@@ -53,15 +53,20 @@ class Fading:
         times_s = np.arange(first_slot, first_slot + slots, dtype=np.float64) * self._slot_s
         return clarke_fades(keys, doppler_hz, times_s)
 
-    def over_bands(self, use: Use, pairs: Pairs, slot: int, first_draw: int, bands: int) -> Floats:
-        """The fades of the sub-bands as `slot` begins, along a new last axis."""
+    def over_bands(self, pairs: Pairs, slot: int, first_draw: int, bands: int) -> Floats:
+        """The fades of a control turn's sub-bands as `slot` begins, along a new last axis."""
         if self._channel.doppler_hz is not None:
             return np.repeat(self.over_slots(pairs, slot, 1), bands, axis=-1)
-        keys = self.keys(use, pairs)
-        if use == "sounding":
-            fades = _picked(self._urn(bands), keys.ravel(), draws.urn_multiplier(first_draw))
-            return fades.reshape((*keys.shape, bands))
-        return self._independent(keys, first_draw, bands)
+        return self._independent(self._keys("control")[pairs], first_draw, bands)
+
+    def over_tone(
+        self, origins: Numbers1, listeners: Numbers1, slot: int, first_draw: int, bands: int
+    ) -> Floats:
+        """The same of a tone. Shape (listeners, origins, sub-bands)."""
+        if self._channel.doppler_hz is not None:
+            return self.over_bands((origins, listeners[:, None]), slot, first_draw, bands)
+        multiplier = draws.urn_multiplier(first_draw)
+        return _picked(self._urn(bands), self._keys("sounding"), origins, listeners, multiplier)
 
     def _independent(self, keys: Keys, first_draw: int, count: int) -> Floats:
         words = draws.sequences(keys.ravel(), first_draw % 2**64, count)
@@ -76,12 +81,15 @@ class Fading:
 
 
 @kernel
-def _picked(urn: Floats2, keys: Keys1, multiplier: Word) -> Floats:
-    fades = np.empty((len(keys), urn.shape[1]))
-    for pair in range(len(keys)):
-        row = draws.urn_row(keys[pair], multiplier)
-        for band in range(urn.shape[1]):
-            fades[pair, band] = urn[row, band]
+def _picked(
+    urn: Floats2, keys: Keys2, origins: Numbers1, listeners: Numbers1, multiplier: Word
+) -> Floats:
+    fades = np.empty((len(listeners), len(origins), urn.shape[1]))
+    for probe in range(len(listeners)):
+        for emission in range(len(origins)):
+            row = draws.urn_row(keys[origins[emission], listeners[probe]], multiplier)
+            for band in range(urn.shape[1]):
+                fades[probe, emission, band] = urn[row, band]
     return fades
 
 

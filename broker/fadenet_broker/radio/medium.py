@@ -6,7 +6,6 @@ in the shape (emissions, cells).
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,25 +21,17 @@ MAX_ARRAY_SIZE = 2**22
 NOTHING_WANTED = -1
 
 
-class Emissions(NamedTuple):
-    """All that is on the air."""
-
-    origins: Numbers
-    power_w: Floats
-    """Shape (emissions, cells)."""
-
-
 def with_jammers(
     conditions: Conditions,
     origins: Sequence[int],
     power_w: Sequence[Sequence[float] | Floats] | Floats,
     cells: int,
-) -> Emissions:
-    """The jammers come last."""
+) -> tuple[Numbers, Floats]:
+    """The origins of all that is on the air, and their powers in each cell. Jammers come last."""
     if jamming_w := conditions.jamming_w:
         origins = [*origins, *jamming_w]
         power_w = [*power_w, *([it] * cells for it in jamming_w.values())]
-    return Emissions(np.array(origins, np.intp), np.asarray(power_w, float).reshape(-1, cells))
+    return np.array(origins, np.intp), np.asarray(power_w, float).reshape(-1, cells)
 
 
 @kernel_part

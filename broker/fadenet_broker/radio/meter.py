@@ -91,6 +91,7 @@ def tone_readings(
     symbols: int,
     errors: Floats3,
     keys: Keys1,
+    listeners: Numbers1,
     multiplier: Word,
 ) -> Floats:
     """For each probe, the power along its sequence and beside it. Shape (2, probes, sub-bands).
@@ -103,7 +104,8 @@ def tone_readings(
     probes, _, bands = terms_w.shape
     readings_w = np.empty((2, probes, bands))
     for probe in range(probes):
-        terms, own, error = terms_w[probe], wanted[probe], draws.urn_row(keys[probe], multiplier)
+        terms, own = terms_w[probe], wanted[probe]
+        error = draws.urn_row(keys[listeners[probe]], multiplier)
         for band in range(bands):
             own_w = 0.0 if own == NOTHING_WANTED else terms[own, band]
             rest_w = disturbance_w(terms, own, band, noise_w)

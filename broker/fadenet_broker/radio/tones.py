@@ -110,7 +110,7 @@ class ToneRadio:
             )
         rows = np.array([row_of.get(sequence, NOTHING_WANTED) for sequence in wanted])
         multiplier = draws.urn_multiplier(first_fade + 1 + moment.tone % 2)
-        errors = self._errors, self._noise_keys.take(probes), multiplier
+        errors = self._errors, self._noise_keys, probes, multiplier
         return meter.tone_readings(
             terms_w, len(signals), rows, self._noise_w, self._symbols, *errors
         )
@@ -128,8 +128,8 @@ class ToneRadio:
             self._conditions = conditions
             self._gains = conditions.gains * (conditions.gains > self.inaudible_gain)
         origins, power_w = medium.with_jammers(conditions, senders, powers_w, self._bands)
-        terms_w = self._fading.over_bands(
-            "sounding", (origins, listeners[:, None]), moment.slot, moment.first_fade, self._bands
+        terms_w = self._fading.over_tone(
+            origins, listeners, moment.slot, moment.first_fade, self._bands
         )
         medium.attenuate_all(terms_w, origins, power_w, self._gains, listeners)
         return terms_w

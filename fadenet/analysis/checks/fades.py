@@ -71,7 +71,6 @@ class ControlFades(Rule):
             [*plan.max_powers_w[origins[: len(packets)]], *conditions.jamming_w.values()]
         )
         fades = self.evidence.replay.fading.over_bands(
-            "control",
             (origins[:, None], np.arange(len(index))),
             when.clock_slot,
             when.serial * MAX_FADES,
