@@ -6,7 +6,6 @@ from fadenet_agents.policies.pricing import Pricing
 from fadenet_agents.policies.pricing.contest import Contest
 from fadenet_agents.policies.pricing.packing import FINE
 from fadenet_agents.policies.pricing.parts import PARTS
-from fadenet_protocol.layout import RoundLayout
 
 PRICES = struct.Struct(f"<{PARTS}H")
 
@@ -16,8 +15,8 @@ class NoPrices(Pricing):
 
     def layout(self, timing):
         frame = super().layout(timing)
-        rounds = [RoundLayout() if at and at % 3 == 0 else it for at, it in enumerate(frame.rounds)]
-        return frame.model_copy(update={"rounds": tuple(rounds)})
+        rounds = tuple([it.model_copy(update={"price_tone": False}) for it in frame.rounds])
+        return frame.model_copy(update={"rounds": rounds})
 
 
 class PacketContest(Contest):
@@ -33,7 +32,7 @@ class PacketContest(Contest):
             codes = [FINE.code(guests[part][1]) if part in guests else 0 for part in range(PARTS)]
             node.send({"p": PRICES.pack(*codes)})
 
-    def harms(self, step):
+    def harms(self, tones):
         node, harms = self._node, [0.0] * self._parts.count
         for name, packed in self._told.items():
             snr = node.gains.get(name, 0.0) * node.radio.max_power_w / node.radio.noise_w

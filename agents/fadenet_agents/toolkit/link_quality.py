@@ -1,6 +1,7 @@
 """What each link can carry: the model of success, and what a node learns of it."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ _MEANS = [math.gamma(1.0 + 1.0 / shape) for shape in SHAPES]
 def rayleigh_exponent(snr_needed: Floats, inr: float | Floats) -> Floats:
     """−ln q under Rayleigh fading, for γ ÷ SNR. The interference is taken to have one source."""
     return snr_needed + np.log1p(snr_needed * inr)
+
+
+def foreseen(usual_inr: float, shape: int) -> float:
+    """None under shallow fades, where a guess could shut a weak link out for good."""
+    return usual_inr if shape <= RAYLEIGH else 0.0
 
 
 def success(exponent: Floats, shape: int) -> Floats:
@@ -69,7 +75,7 @@ class FadingShape:
 
 
 class Quality(NamedTuple):
-    """Of a link at full power and its best rate, on a quiet channel."""
+    """Of a link at full power and its best rate, with no rival nearby."""
 
     snr: float
     goodput_nats: float
@@ -87,6 +93,8 @@ class LinkQuality:
         self.qualities: dict[str, Quality] = {}
         self.is_fresh = True
         """Whether the links were surveyed in this frame."""
+        self.inrs: Mapping[str, float] = {}
+        """From the scheduler: the interference ÷ noise under which to rate each link."""
         self._rates = np.array(node.radio.rates_nats)
         self._thresholds = np.array(node.radio.sinr_needed)
         self._corrections: dict[str, float] = {}
@@ -129,7 +137,7 @@ class LinkQuality:
     def _survey(self) -> None:
         node = self._node
         self.shape.choose()
-        names = [name for name in node.reports if name in node.gains]
+        names, shape = [name for name in node.reports if name in node.gains], self.shape.number
         self._corrections = {
             name: factor ** (1.0 - SMOOTHING)
             for name, factor in self._corrections.items()
@@ -138,7 +146,9 @@ class LinkQuality:
         snrs = [self._told_snr(name) * self._corrections.get(name, 1.0) for name in names]
         if node.measured_gains:
             snrs = [self._steadied(name, snr) for name, snr in zip(names, snrs, strict=True)]
-        chances = self.useful(self._thresholds / np.array(snrs)[:, None], self.shape.number)
+        inrs = [foreseen(self.inrs.get(it, 0.0), shape) for it in names]
+        needs = self._thresholds / np.array(snrs)[:, None]
+        chances = self.useful(rayleigh_exponent(needs, np.array(inrs)[:, None]), shape)
         goodputs = self._rates * chances
         columns = goodputs.max(axis=1), goodputs.argmax(axis=1), chances[:, 0]
         best = zip(*[column.tolist() for column in columns], strict=True)

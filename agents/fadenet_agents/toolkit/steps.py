@@ -27,8 +27,6 @@ class Steps:
         """All that it has measured in this frame."""
         self.is_radiating = False
         """Whether its pilot stands."""
-        self.due: Sequence[int] = ()
-        """Tones that `hear` wants measured before it answers a call. It wakes after the last."""
 
     def hear(self, notes: Sequence[Note], heard: Heard) -> None:
         """Take in this frame's notes since the last waking, and answer the calls among them."""
@@ -41,7 +39,7 @@ class Steps:
         """Measure those of these tones that are still to come, and answer calls meanwhile."""
         wanted = sorted(set(tones))
         measured: dict[int, Tone] = {}
-        while left := [tone for tone in self._next_tones(wanted) if tone > self.tones_done]:
+        while left := [tone for tone in wanted if tone > self.tones_done]:
             self.before_sleep()
             heard = yield Sense(left, on_call=True)
             measured |= heard.tones
@@ -52,7 +50,6 @@ class Steps:
         """Sleep until a call comes, and answer it. Without one, the node's frame ends here."""
         self.before_sleep()
         self._wake((yield Sense((), on_call=True)))
-        yield from self.listen(())
 
     def stand(self, power_w: float, receiver: str | None = None) -> None:
         """Keep a pilot in all later pilot tones. A power of 0 takes it back."""
@@ -76,11 +73,6 @@ class Steps:
     @property
     def can_receive(self) -> bool:
         return not (self._node.half_duplex and self.is_radiating)
-
-    def _next_tones(self, wanted: list[int]) -> list[int]:
-        if not self.due:
-            return wanted
-        return sorted({*self.due, *[tone for tone in wanted if tone < self.due[-1]]})
 
     def _wake(self, heard: Heard) -> None:
         node = self._node

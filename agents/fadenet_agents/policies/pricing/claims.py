@@ -4,16 +4,19 @@ It is a layer under both parts: the tolls of idle relays follow that price, and 
 of the price tone. Whichever part comes first in a frame does the work.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.layout import is_crowd
 from fadenet_agents.policies.pricing.offers import best_offers
-from fadenet_agents.policies.pricing.packing import FINE, Cell, Head, head_of, tag_of
+from fadenet_agents.policies.pricing.packing import COARSE, FINE, Cell, Head, head_of, tag_of
 from fadenet_agents.policies.pricing.toll import spending
 from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES, LinkQuality
 from fadenet_agents.view import Link, NodeView
+
+_LOUD_INR = 6.0
 
 Reserve = Callable[[Sequence[Link]], tuple[tuple[Cell, ...], Mapping[str, float]]]
 """From the links, the cells to announce and the data that is left for the contest."""
@@ -38,6 +41,8 @@ class Claims:
         first_claims = [c.FIRST_TOLL * spending(flow, node) for flow in node.flows]
         self.air_price = max(first_claims, default=0.0)
         """What the strongest claims nearby come to; 0 until one is known."""
+        self.usual_inr = 0.0
+        """The interference ÷ noise in the parts in which it receives, once all links stand."""
         self.part_slots = float(node.frame_slots)
         """The least that the scheduler gives a link."""
         self.reserve: Reserve | None = None
@@ -58,7 +63,16 @@ class Claims:
         if links and (offers := best_offers(links, backlog_nats, quality.qualities, part_slots)):
             self.own, tag = FINE.code(offers[0].worth), tag_of(offers[0].receiver)
             self._is_hurried = not self.hurried.isdisjoint(offers[0].destinations)
-        return Head(self.own, FINE.code(self.air_price), tag, self._is_hurried, cells)
+        prices = self.own, FINE.code(self.air_price)
+        return Head(*prices, tag, COARSE.code(self.usual_inr), self._is_hurried, cells)
+
+    def usual_inr_at(self, name: str) -> float:
+        return COARSE.value(self.heads[name].usual_inr) if name in self.heads else 0.0
+
+    def meet(self, inr: float, weight: float = 2.0 * c.SMOOTHING) -> None:
+        """Loud rivals are for prices to keep off: a link that foresaw them would ask too little."""
+        usual = math.log1p(self.usual_inr)
+        self.usual_inr = math.expm1(usual + weight * (math.log1p(min(inr, _LOUD_INR)) - usual))
 
     def hear(self) -> None:
         """Once the reports are in, take the neighbours' geometric mean of the price of air, and
@@ -79,6 +93,7 @@ class Claims:
         if not (self.own or frames >= SURVEY_FRAMES or not self.air_price):
             return
         self._agreed_in = slot
+        self.meet(0.0, min(frames * c.SMOOTHING**2, 1.0))  # Or a shunned node would stay so.
         claims = [code for code, name in self.others if not heads[name].is_hurried]
         top = max([0 if self._is_hurried else self.own, *claims])
         prices = FINE.code(self.air_price), *[head[1] for head in heads.values()]

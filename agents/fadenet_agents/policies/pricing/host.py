@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.claims import Claims
 from fadenet_agents.policies.pricing.packing import (
     BUSY,
@@ -14,6 +15,7 @@ from fadenet_agents.policies.pricing.packing import (
 )
 from fadenet_agents.policies.pricing.parts import Parts
 from fadenet_agents.policies.pricing.responses import Responder
+from fadenet_agents.toolkit.link_quality import foreseen
 from fadenet_agents.view import NodeView
 
 CALL_AGAIN = Reply(0.0, (), ())
@@ -52,9 +54,10 @@ class Host:
         self.guests = guests = {part: it for part, it in self.guests.items() if it[0] != sender}
         full_w = node.nominal_power_w * call.power_share
         snr = COARSE.rounded(max(node.gains_from[sender] * full_w / node.radio.noise_w, 1e-9))
+        least = c.FORESIGHT * foreseen(self._claims.usual_inr, call.shape)  # More will join.
         inrs = tuple(
             [
-                BUSY if part in guests or part in sending else COARSE.rounded(inr)
+                BUSY if part in guests or part in sending else COARSE.rounded(max(inr, least))
                 for part, inr in enumerate(measured)
             ]
         )

@@ -1,7 +1,6 @@
-"""The frame of `pricing`: a report from each node, a quiet tone, the steps, and the answers.
+"""The frame of `pricing`: a report from each node, the steps, and the answers.
 
-A step is a call, two pilot tones, a reply, and two price tones. The receiver wakes between the
-call and the pilots, so that one which sends in another part can pause its own pilot and hear.
+A step is one round: a call, a pilot tone, a price tone and a reply.
 """
 
 import math
@@ -11,8 +10,9 @@ from typing import NamedTuple
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.packing import CALL_BITS, REPORT_BITS
 from fadenet_agents.radio.neighbours import REPORT_LIFETIME_FRAMES
+from fadenet_agents.toolkit.steps import is_step, step_round
 from fadenet_agents.view import NodeView
-from fadenet_protocol.layout import ControlTurn, FrameLayout, RoundLayout, Timing
+from fadenet_protocol.layout import ControlTurn, FrameLayout, Timing
 
 MOST_REPORT_SLOTS = 64
 """Beyond this, nodes share mini-slots if they are far apart, and take turns if they are not."""
@@ -21,21 +21,24 @@ SPARE_STEPS = 3
 LEAST_DATA_SHARE = 0.75
 _ANSWER_BITS = 176
 """Of a packet with two answers."""
-QUIET_TONE = 2
+QUIET_TONE = 1
+"""No pilot stands yet."""
+_FREE_STEP_ROUNDS = 2
+"""While signalling is free, a step listens to the prices for longer."""
 
 
 def frame_layout(timing: Timing) -> FrameLayout:
     """A step for every two nodes and a few more, up to `STEPS`. In a short frame the steps are cut,
     and then the mini-slots."""
     nodes = timing.nodes
-    steps = min((nodes + 1) // 2 + 1 + SPARE_STEPS, round(c.STEPS), timing.max_rounds // 3)
+    steps = min((nodes + 1) // 2 + SPARE_STEPS, round(c.STEPS), timing.max_rounds)
     report_slots = min(nodes, max(MOST_REPORT_SLOTS, -(-nodes // (REPORT_LIFETIME_FRAMES - 1))))
     if timing.mode_bits_per_symbol:  # Collisions are fatal, and a longer packet buys no range.
         slowest = timing.mode_bits_per_symbol[0]
         call, report, answer = (it / slowest for it in (CALL_BITS, REPORT_BITS, _ANSWER_BITS))
         answer_slots = min(nodes, 24)
     else:
-        call = c.CALL_SYMBOLS * min(max(1.5 * c.STEPS / nodes, 1.0), 2.25)
+        call = c.CALL_SYMBOLS * min(max(20.0 / nodes, 1.0), 2.25)
         report, answer, answer_slots = (
             call + 2.0 * c.CALL_SYMBOLS,
             1.2 * call,
@@ -45,7 +48,7 @@ def frame_layout(timing: Timing) -> FrameLayout:
     while True:
         frame = FrameLayout(
             backlogs=_turn(report_slots, scale * report),
-            rounds=_rounds(steps, _turn(1, scale * call)),
+            rounds=(step_round(math.ceil(scale * call)),) * steps,
             answers=_turn(answer_slots, scale * answer),
         )
         if timing.data_share(frame) >= LEAST_DATA_SHARE:
@@ -64,39 +67,30 @@ def _turn(mini_slots: int, symbols: float) -> ControlTurn:
     return ControlTurn(mini_slots=mini_slots, mini_slot_symbols=math.ceil(symbols))
 
 
-def _rounds(steps: int, one: ControlTurn) -> tuple[RoundLayout, ...]:
-    call, reply = RoundLayout(notes=one, price_tone=True), RoundLayout(pilot_tone=True, reports=one)
-    prices = RoundLayout(pilot_tone=True, price_tone=True)
-    return (RoundLayout(price_tone=True), *[call, reply, prices] * steps)[: 3 * steps]
-
-
 class Step(NamedTuple):
     """Its tones."""
 
+    before: tuple[int, ...]
+    """Those of the step before: a pilot tone, and the price tones."""
+    pilot: int
     prices: tuple[int, ...]
-    """Those just before it, with the prices of all earlier steps."""
-    pilots: tuple[int, int]
-    end: int
-    """After it, the reply is in."""
+    """After the first, the reply is in."""
 
 
 def steps_of(node: NodeView) -> tuple[Step, ...]:
     """There are none in a layout that was made for another policy."""
     if node.layout is None:
-        return _steps((node.max_rounds - 1) // 2, on_air=False)
+        return _steps(node.max_rounds // _FREE_STEP_ROUNDS, _FREE_STEP_ROUNDS)
     rounds = node.layout.rounds
-    is_own = len(rounds) > 2 and rounds[1].notes and rounds[2].reports and not rounds[2].notes
-    return _steps(len(rounds) // 3 if is_own else 0, on_air=True)
+    return _steps(len(rounds) if rounds and is_step(rounds[0]) and rounds[0].price_tone else 0, 1)
 
 
 @lru_cache
-def _steps(count: int, on_air: bool) -> tuple[Step, ...]:
-    """While signalling is free a note needs no turn, and a step has two rounds and not three."""
-    steps = []
-    for number in range(count):
-        before = QUIET_TONE + (6 if on_air else 4) * number
-        first = before + 1 + on_air
-        steps.append(Step((before - 1, before) if number else (), (first, first + 1), first + 2))
+def _steps(count: int, rounds_each: int) -> tuple[Step, ...]:
+    steps: list[Step] = []
+    for pilot in range(1, 2 * rounds_each * count, 2 * rounds_each):
+        before = (steps[-1].pilot, *steps[-1].prices) if steps else ()
+        steps.append(Step(before, pilot, tuple(range(pilot + 1, pilot + 2 * rounds_each, 2))))
     return tuple(steps)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fadenet_agents.toolkit.link_quality import Quality
 from fadenet_agents.view import Link
 
-MOST_OFFERS = 8
+MOST_OFFERS = 3
 """The links that a node weighs in a frame, and the next hops that it keeps for a destination."""
 
 

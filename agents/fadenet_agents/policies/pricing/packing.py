@@ -40,7 +40,7 @@ _COARSE_VALUES = [COARSE.value(code) for code in range(256)]
 BUSY = _COARSE_VALUES[-1]
 """The harm or interference of a part of the frame that a node cannot use."""
 
-_HEAD = struct.Struct("<HHBB")
+_HEAD = struct.Struct("<HHBBB")
 _CALL = struct.Struct(f"<HBBB{PARTS}s")
 _REPLY = struct.Struct(f"<HB{PARTS}s{PARTS}s")
 _ADVERT_BYTES = 5
@@ -80,13 +80,15 @@ class Head(NamedTuple):
     claim: int
     air_price: int
     receiver_tag: int = 0
+    usual_inr: int = 0
+    """A COARSE code."""
     is_hurried: bool = False
     """Whether the claim follows from the going price, which must then not follow it."""
     cells: tuple[Cell, ...] = ()
 
     def pack(self) -> bytes:
         cells = [byte for it in self.cells for byte in (it.number | it.standing << 5, it.tag)]
-        return _HEAD.pack(*self[:3], len(self.cells) | self.is_hurried << 7) + bytes(cells)
+        return _HEAD.pack(*self[:4], len(self.cells) | self.is_hurried << 7) + bytes(cells)
 
 
 def head_of(report: Backlog) -> Head | None:
@@ -99,13 +101,13 @@ def head_of(report: Backlog) -> Head | None:
 def _head(packed: bytes) -> Head | None:
     if len(packed) < _HEAD.size:
         return None
-    claim, air_price, tag, count = _HEAD.unpack_from(packed)
+    claim, air_price, tag, usual_inr, count = _HEAD.unpack_from(packed)
     cells: tuple[Cell, ...] = ()
     if count & 127:
         rest = packed[_HEAD.size : _HEAD.size + 2 * (count & 127)]
         pairs = zip(rest[::2], rest[1::2], strict=False)
         cells = tuple([Cell(byte & 31, byte >> 5, other) for byte, other in pairs])
-    return Head(claim, air_price, tag, count > 127, cells)
+    return Head(claim, air_price, tag, usual_inr, count > 127, cells)
 
 
 class Advert(NamedTuple):

@@ -5,6 +5,8 @@ Each part has its own sub-bands in every tone, so one tone carries the pilots or
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from fadenet_agents.view import NodeView, Tone
 
 PARTS = 4
@@ -17,17 +19,15 @@ class Parts:
         self.cells = cells = min(CELLS, slots)
         self.count = count = min(PARTS, node.fades, cells)
         self.slots_each = slots / count
-        self._noise_w = node.radio.noise_w
         self._slots_of_cell = [
             range(cell * slots // cells, (cell + 1) * slots // cells) for cell in range(cells)
         ]
         self._cells_of_part = [
             range(part * cells // count, (part + 1) * cells // count) for part in range(count)
         ]
-        # Both tones of a round meet the same fades, so a part has other sub-bands in each.
-        self._part_of_band = [
-            [(band + odd) % count for band in range(node.fades)] for odd in (0, 1)
-        ]
+        self._bands = node.fades
+        own_bands = np.arange(node.fades) % count == np.arange(count)[:, None]
+        self._means = own_bands / own_bands.sum(axis=1, keepdims=True) / node.radio.noise_w
         self._all_slots = [self._slots(part, 0) for part in range(count)]
 
     def slots_of_cells(self, cells: Iterable[int]) -> list[int]:
@@ -39,22 +39,16 @@ class Parts:
             return self._all_slots
         return [self._slots(part, reserved) for part in range(self.count)]
 
-    def over_bands(self, by_part: Sequence[float], tone: int) -> list[float]:
-        return [by_part[part] for part in self._part_of_band[tone % 2]]
+    def over_bands(self, by_part: Sequence[float]) -> list[float]:
+        return [by_part[band % self.count] for band in range(self._bands)]
 
     def excess(self, tones: dict[int, Tone], numbers: Sequence[int]) -> list[float] | None:
         """In each part, what these tones held beyond the noise, ÷ the noise. None if deaf."""
-        totals, counts = [0.0] * self.count, [0] * self.count
-        for number in numbers:
-            if tone := tones.get(number):
-                for part, power_w in zip(
-                    self._part_of_band[number % 2], tone.rest_w.tolist(), strict=True
-                ):
-                    totals[part] += power_w
-                    counts[part] += 1
-        if not counts[0]:
+        heard = [tones[number].rest_w for number in numbers if number in tones]
+        if not heard:
             return None
-        return [it / (n * self._noise_w) - 1.0 for it, n in zip(totals, counts, strict=True)]
+        excess: list[float] = (self._means @ sum(heard[1:], heard[0]) / len(heard) - 1.0).tolist()
+        return excess
 
     def _slots(self, part: int, reserved: int) -> list[int]:
         return self.slots_of_cells(it for it in self._cells_of_part[part] if not reserved >> it & 1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.claims import Claims
+from fadenet_agents.policies.pricing.parts import PARTS
 from fadenet_agents.radio.readings import mean
 from fadenet_agents.toolkit.link_quality import FADE_MARGIN, QUICK_SMOOTHING
 from fadenet_agents.view import NodeView, Tone
@@ -18,9 +19,10 @@ class PriceTone:
         self._node = node
         self._fixed_scale = fixed_scale
         self._claims = claims
-        self.meter_error = 2.0 / math.sqrt(max(node.fades / 2, 1) * (node.symbols - 1))
+        self.meter_error = 2.0 / math.sqrt(max(node.fades / PARTS, 1) * (node.symbols - 1))
         """Two standard deviations of a part's reading of noise alone."""
-        self._floor = self._mean_floor = 0.0
+        self.floor = self._mean_floor = 0.0
+        """What a jammer may add to a reading, ÷ the noise."""
 
     @property
     def _scale(self) -> float:
@@ -34,7 +36,7 @@ class PriceTone:
         is set well above its mean."""
         excess = mean(quiet.rest_w) / self._node.radio.noise_w - 1.0
         self._mean_floor += QUICK_SMOOTHING * (excess - self._mean_floor)
-        self._floor = FADE_MARGIN * max(
+        self.floor = FADE_MARGIN * max(
             self._mean_floor - self.meter_error / 2, excess - 2 * self.meter_error, 0.0
         )
 
@@ -42,6 +44,6 @@ class PriceTone:
         """In each part, the weighted goodput that others lose if this node sends at full power.
         With no rival in range, a reading that could be noise is taken for noise."""
         node = self._node
-        floor = self._floor + (0.0 if self._claims.others else self.meter_error)
+        floor = self.floor + (0.0 if self._claims.others else self.meter_error)
         scale = self._scale * node.radio.max_power_w / node.nominal_power_w
         return [scale * max(it - floor, 0.0) for it in excess]

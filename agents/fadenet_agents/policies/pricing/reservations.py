@@ -72,8 +72,8 @@ class Reservations:
         heard = [
             (name, it)
             for name, head in self._claims.heads.items()
-            if head[4] and node.reports[name].slot == node.slot
-            for it in head[4]
+            if head.cells and node.reports[name].slot == node.slot
+            for it in head.cells
         ]
         if not (heard or self._bookings):
             self._pause = 0.0

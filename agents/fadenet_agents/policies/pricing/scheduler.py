@@ -19,7 +19,7 @@ from fadenet_agents.policies.pricing.reservations import Reservations
 from fadenet_agents.policies.pricing.responses import Responder
 from fadenet_agents.policy import MessageKind, MultiLinkNegotiation, PolicyChoiceError
 from fadenet_agents.toolkit.frames import own_mini_slot
-from fadenet_agents.toolkit.link_quality import MOST_MISSES, LinkQuality
+from fadenet_agents.toolkit.link_quality import LinkQuality
 from fadenet_agents.toolkit.steps import wins_by_chance
 from fadenet_agents.view import NodeView, Transmission
 from fadenet_protocol.layout import FrameLayout, Timing
@@ -63,7 +63,6 @@ class PricingScheduler(Scheduling):
         self._contest: Contest | None = None
         self._report_slot: list[int] | None = None
         self._booked: list[Transmission] = []
-        self._misses = self._delay = 0
 
     def review_frame(self, node: NodeView) -> None:
         if self._contest and self._contest.held and not self._booked:
@@ -91,6 +90,8 @@ class PricingScheduler(Scheduling):
     def negotiate(self, node: NodeView) -> MultiLinkNegotiation:
         _, quality, claims, *_ = self._station
         claims.hear()
+        if quality.is_fresh:
+            quality.inrs = {it: c.FORESIGHT**2 * claims.usual_inr_at(it) for it in claims.heads}
         booked, left_nats = self._reservations.settle()
         offers: list[Offer] = []
         if self._report_slot == []:
@@ -109,8 +110,7 @@ class PricingScheduler(Scheduling):
         reserved = self._reservations.reserved
         self._contest = contest = self.contest_class(node, self._station, steps, reserved)
         if offers:
-            yield from contest.contend(offers, 0 if claims.others else self._delay)
-            self._avoid_hidden_rivals(node, contest.was_missed and not claims.others)
+            yield from contest.contend(offers)
             explain(node, contest, self._station)
         if booked:
             node.explain(reserved_slots=[it.slots for it in booked])
@@ -125,14 +125,6 @@ class PricingScheduler(Scheduling):
         name = offers[0].receiver
         rate_nats = self._station.quality.qualities[name].rate_nats
         return Transmission(name, node.radio.max_power_w, rate_nats)
-
-    def _avoid_hidden_rivals(self, node: NodeView, was_missed: bool) -> None:
-        """A first call that is lost frame after frame meets another. So it moves, for a while."""
-        self._misses = self._misses + 1 if was_missed else 0
-        if self._misses >= MOST_MISSES // 2:
-            self._delay = int(node.rng.random() * min(self._misses + 1, len(steps_of(node)) - 1))
-        elif self._delay and node.rng.random() < c.SMOOTHING:
-            self._delay = 0
 
     def _learn_fades(self, node: NodeView, contest: Contest) -> None:
         """From a frame in which all packets had about the same chance."""

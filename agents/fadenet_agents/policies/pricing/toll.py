@@ -69,8 +69,8 @@ class Toll:
     def steer_source(self, refused_nats: float, alpha: float, price: float) -> None:
         """As for a relay. What found no room counts as queued. Once the toll is a negligible part
         of λ it no longer holds the source back, and sinks no further."""
-        self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS)
-        queued_nats = self.backlog_nats + c.SHORT_FRAMES * refused_nats
+        self._aim(c.TARGET_FRAMES / 2.0, c.LEAST_BURSTS)
+        queued_nats = self.backlog_nats + c.TARGET_FRAMES / 2.0 * refused_nats
         excess = (queued_nats - self._target_nats) / self.unit_nats
         step = min(excess, MOST_EXCESS / 2.0)
         is_slack = queued_nats < 0.75 * self._target_nats
@@ -86,7 +86,7 @@ class Toll:
     def steer_relay(self, air_price: float, is_greedy: bool, is_mixed: bool) -> None:
         """Proportional-integral control of the queue. An idle relay drifts to the going price."""
         if is_mixed:
-            self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS / 2.0)
+            self._aim(c.TARGET_FRAMES / 2.0, c.LEAST_BURSTS / 4.0)
         full_nats = c.LIGHT_SHARE * self._node.frame_slots * self._goodput_nats
         busy = min(self.inflow_nats / full_nats, 1.0)
         excess = (self.backlog_nats - self._target_nats) / self.unit_nats
