@@ -10,17 +10,17 @@ LEAST_BURSTS = 3.0
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 5.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""
-PRESSURE_GAIN = 0.25
+PRESSURE_GAIN = 0.35
 """A toll is at once higher by this share for each target that its queue is too long…"""
-LEVEL_GAIN = 0.015
+LEVEL_GAIN = 0.012
 """…and its level takes that over, by this much a frame: a high price needs no long queue."""
 SLACK_GAIN = 8.0
 """While a source's queue stays short, as at first or after an outage, its toll falls faster."""
-BACKPRESSURE_GAIN = 0.05
+BACKPRESSURE_GAIN = 0.07
 """A next hop that is a target fuller looks dearer by this share, or weak links are flooded."""
 IDLE_DISCOUNT = 0.6
 """An idle relay asks this share of the going price of air, so that its routes get tried."""
-STRETCH = 1.5
+STRETCH = 1.3
 """Routes are kept up to this many times as long as the shortest, which keeps the work local."""
 SMOOTHING = 0.05
 """The weight of one frame in every running mean: long enough to span a queue's turns."""
@@ -35,7 +35,7 @@ FORESIGHT = 0.5
 """A link expects this share of its receiver's usual interference, and of what its sender hears."""
 PRICE_SCALE = 0.45
 """c ÷ the going price of air. More drowns the prices in noise, and less clips them at Pmax."""
-STEPS = 12
+STEPS = 13
 """The most steps of a frame on the air. Later ones would serve only the weakest claims."""
 CALL_SYMBOLS = 256
 """The shortest mini-slot of a call. Small networks can afford longer ones, for weaker links."""

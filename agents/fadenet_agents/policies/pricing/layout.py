@@ -82,7 +82,7 @@ def steps_of(node: NodeView) -> tuple[Step, ...]:
     if node.layout is None:
         return _steps(node.max_rounds // _FREE_STEP_ROUNDS, _FREE_STEP_ROUNDS)
     rounds = node.layout.rounds
-    return _steps(len(rounds) if rounds and is_step(rounds[0]) and rounds[0].price_tone else 0, 1)
+    return _steps(len(rounds) if rounds and is_step(rounds[0]) else 0, 1)
 
 
 @lru_cache

@@ -163,6 +163,9 @@ class Route:
         frames = max(backlog_nats / max(toll.inflow_nats, toll.burst_nats), toll.waited_frames + 1)
         if not self.is_greedy and (toll.is_light or frames < c.TARGET_FRAMES):
             onward = [min(onward, key=lambda it: it[0].careful_distance)]
+        else:
+            longest = c.STRETCH * self.ways.distance
+            onward = [it for it in onward if it[0].distance < longest] or onward
         price, _ = self._cheapest(onward)
         fill, falls = backlog_nats / toll.unit_nats, []
         for hop, their_price in onward:

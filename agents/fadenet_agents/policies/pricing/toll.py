@@ -92,6 +92,8 @@ class Toll:
         excess = (self.backlog_nats - self._target_nats) / self.unit_nats
         idle_level = math.log(c.IDLE_DISCOUNT * air_price)
         step = c.LEVEL_GAIN * min(excess, MOST_EXCESS)
+        # The queue's trend damps the swing that levels in a row would have on a long path.
+        step += c.PRESSURE_GAIN * (self.inflow_nats - self._outflow_nats) / self.unit_nats
         step += c.SMOOTHING * (1.0 - busy) ** 3 * (idle_level - self._level)
         level = self._level + self._pace * step
         # Data that is hurried never fills its queue, and its toll would sink without end.
@@ -101,7 +103,7 @@ class Toll:
         wanted_nats = frames * self._tries * self._outflow_nats
         least_nats, most_nats = bursts * self.burst_nats, self._node.queue_limit_nats / 2.0
         self.unit_nats = min(max(wanted_nats, least_nats), most_nats)
-        self._target_nats = min(self.unit_nats, max(2.0 * wanted_nats, least_nats / 4.0))
+        self._target_nats = min(self.unit_nats, max(2.0 * wanted_nats, least_nats / 8.0))
 
     def _set(self, level: float, pressure: float) -> None:
         self._level = min(max(level, -_LOG_RANGE), _LOG_RANGE)
