@@ -67,8 +67,8 @@ class Toll:
         return max(self.inflow_nats, self.backlog_nats / c.TARGET_FRAMES) < room_nats
 
     def steer_source(self, refused_nats: float, alpha: float, price: float) -> None:
-        """As for a relay. What found no room counts as queued. Once the toll is a negligible part
-        of λ it no longer holds the source back, and sinks no further."""
+        """As for a relay, at twice the pace. What found no room counts as queued. Once the toll is
+        a negligible part of λ it no longer holds the source back, and sinks no further."""
         self._aim(c.TARGET_FRAMES / 2.0, c.LEAST_BURSTS)
         queued_nats = self.backlog_nats + c.TARGET_FRAMES / 2.0 * refused_nats
         excess = (queued_nats - self._target_nats) / self.unit_nats
@@ -78,7 +78,7 @@ class Toll:
         if self._slack_frames > SURVEY_FRAMES:
             haste = min(self._slack_frames / SURVEY_FRAMES, c.SLACK_GAIN)
             step = haste * (queued_nats / self._target_nats - 1.0)
-        step *= self._pace * c.LEVEL_GAIN * min(alpha, 2.0)
+        step *= self._pace * 2.0 * c.LEVEL_GAIN * min(alpha, 2.0)
         is_negligible = self.value < _NEGLIGIBLE_SHARE * price * self._goodput_nats
         level = self._level + (max(step, 0.0) if is_negligible else step)
         self._set(level, 1.0 + c.PRESSURE_GAIN * min(excess, MOST_EXCESS))
