@@ -10,9 +10,9 @@ LEAST_BURSTS = 3.0
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""
-PRESSURE_GAIN = 0.4
+PRESSURE_GAIN = 0.35
 """A toll is at once higher by this share for each target that its queue is too long…"""
-LEVEL_GAIN = 0.016
+LEVEL_GAIN = 0.02
 """…and its level takes that over, by this much a frame: a high price needs no long queue."""
 SLACK_GAIN = 8.0
 """While a source's queue stays short, as at first or after an outage, its toll falls faster."""

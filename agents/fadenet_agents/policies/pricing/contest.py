@@ -148,10 +148,7 @@ class Contest(Steps):
         node, step = self._node, self._steps[number]
         self._hearing, self._replies = step.before, {}
         self._are_prices_new |= node.half_duplex and bool(self.host.guests)
-        is_wary = step.before and (self._quality.is_fresh or self._prices.floor)
-        tones = yield from self.listen([QUIET_TONE, *step.before] if is_wary else step.before)
-        if is_wary and QUIET_TONE in tones:
-            self._prices.learn_floor(tones[QUIET_TONE])
+        yield from self._measure(step.before)
         if step.before:
             self._own_inrs = self._read_pilots(step.before[0]) or self._own_inrs
         self._hearing = ()
@@ -162,7 +159,7 @@ class Contest(Steps):
         name = wish.offer.receiver
         if KEY in node.reports[name].extra:  # Another policy would never answer.
             node.send({KEY: wish.call.pack()}, name)
-            yield from self.listen(step.prices[:1])
+            yield from self._measure(step.prices[:1])
             reply = self._replies.get(name)
             if reply and not reply.snr:
                 self.verdict = f"a stronger claim has the first call on {name}"
@@ -186,6 +183,13 @@ class Contest(Steps):
         is_dear = name in self.held and self._is_too_dear(wish, self.harms(step.prices[:1]))
         self._in_doubt = wish if is_dear else None
         return not is_dear
+
+    def _measure(self, tones: Sequence[int]) -> Waiting[None]:
+        """With the quiet tone, if that is due."""
+        is_wary = tones and not self.tones_done and self._prices.needs_quiet
+        heard = yield from self.listen([QUIET_TONE, *tones] if is_wary else tones)
+        if is_wary and QUIET_TONE in heard:
+            self._prices.learn_floor(heard[QUIET_TONE])
 
     def _is_too_dear(self, link: Held, harms: Sequence[float]) -> bool:
         responses, share = link.reply.responses, self._responder.power_share

@@ -7,7 +7,7 @@ from fadenet_agents.policies.pricing import constants as c
 from fadenet_agents.policies.pricing.claims import Claims
 from fadenet_agents.policies.pricing.parts import PARTS
 from fadenet_agents.radio.readings import mean
-from fadenet_agents.toolkit.link_quality import FADE_MARGIN, QUICK_SMOOTHING
+from fadenet_agents.toolkit.link_quality import FADE_MARGIN, QUICK_SMOOTHING, SURVEY_FRAMES
 from fadenet_agents.view import NodeView, Tone
 
 
@@ -23,10 +23,16 @@ class PriceTone:
         """Two standard deviations of a part's reading of noise alone."""
         self.floor = self._mean_floor = 0.0
         """What a jammer may add to a reading, ÷ the noise."""
+        self._next_quiet = 0
 
     @property
     def _scale(self) -> float:
         return self._fixed_scale or c.PRICE_SCALE * self._claims.air_price or 1.0
+
+    @property
+    def needs_quiet(self) -> bool:
+        """Now and then, and in every frame while a jammer is heard."""
+        return bool(self.floor) or self._node.slot >= self._next_quiet
 
     def power_w(self, price: float) -> float:
         return min(self._node.nominal_power_w * price / self._scale, self._node.radio.max_power_w)
@@ -34,6 +40,7 @@ class PriceTone:
     def learn_floor(self, quiet: Tone) -> None:
         """What is heard while no node speaks is a jammer, and no price. It fades, so the floor
         is set well above its mean."""
+        self._next_quiet = self._node.slot + SURVEY_FRAMES * self._node.frame_slots
         excess = mean(quiet.rest_w) / self._node.radio.noise_w - 1.0
         self._mean_floor += QUICK_SMOOTHING * (excess - self._mean_floor)
         self.floor = FADE_MARGIN * max(
