@@ -1,18 +1,18 @@
 """A node's backlog reports, and whether the last one may stand for the next frame too."""
 
-import dis
 from collections.abc import Mapping
 from types import FunctionType
+from typing import NamedTuple
 
 from fadenet_agents.parts import Scheduling
 from fadenet_agents.policy import Policy
 from fadenet_agents.view import NodeView, collect_extra, has_announced
 from fadenet_protocol.base import checker_of, from_fields
+from fadenet_protocol.layout import Timing
 from fadenet_protocol.messages import Backlog
 
 _make_report = checker_of(Backlog)
 _REPORTING_HOOKS = frozenset({"price_queues", "review_frame", "before_report"})
-_FIXED_FOR_LIFE = frozenset({"ordinal", "seat", "timing", "nodes"})
 
 
 class Reporter:
@@ -21,7 +21,7 @@ class Reporter:
         self._policy = policy
         self._last: Backlog | None = None
         self._follows_queues = _reports_only_its_queues(policy) and (
-            view.layout is None or _is_fixed(getattr(policy.place, "__func__", None))
+            view.layout is None or _places_by_seat(policy, view)
         )
         self._settings: object = None
 
@@ -65,14 +65,22 @@ def _reports_only_its_queues(policy: Policy) -> bool:
     )
 
 
-def _is_fixed(place: object) -> bool:
-    """Whether it can reach nothing but the node's seat, and so always gives the same."""
-    if not isinstance(place, FunctionType) or place.__closure__ or place.__defaults__:
+class _Seat(NamedTuple):
+    """What of a node's view never changes."""
+
+    id: str
+    ordinal: int | None
+    seat: tuple[int, int]
+    timing: Timing | None
+
+
+def _places_by_seat(policy: Policy, node: NodeView) -> bool:
+    """Whether `place` manages with no policy, no globals and only the node's seat. It then has
+    nothing that could change, and the trial can disturb nothing."""
+    try:
+        alone = FunctionType(policy.place.__code__, {"__builtins__": {}})
+        mini_slots = alone(None, _Seat(node.id, node.ordinal, node.seat, node.timing), "backlog")
+    except Exception:
         return False
-    code = place.__code__
-    reaches_out = any(
-        it.opname in ("LOAD_GLOBAL", "STORE_ATTR", "MAKE_FUNCTION")
-        or ("LOAD_FAST" in it.opname and code.co_varnames[0] in it.argrepr.split(", "))
-        for it in dis.get_instructions(code)
-    )
-    return _FIXED_FOR_LIFE.issuperset(code.co_names) and not (reaches_out or place.__kwdefaults__)
+    # One that catches errors may have hidden what it missed.
+    return isinstance(mini_slots, list | tuple | None) and not alone.__code__.co_exceptiontable

@@ -52,7 +52,7 @@ class Stack:
         """Whether another prompt is certain to come in this frame."""
         return self._negotiator.is_waiting
 
-    def begin_frame(self, prompt: ByType) -> None:
+    def begin_frame(self, prompt: ByType, answers: Sequence[Ack | Nak] = ()) -> None:
         view, (frame,) = self._view, prompt.frame
         enter_frame(view, prompt.batch.slot, self._answers)
         self._answers = ()
@@ -61,12 +61,12 @@ class Stack:
         self._neighbourhood.begin_frame(frame.gains)
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)
-        self._data.begin_frame(frame.slots, prompt, self._admission_rate)
+        self._data.begin_frame(frame.slots, prompt, answers, self._admission_rate)
         self._is_at_rest = not (self._has_flows or self._data.holds_packets)
 
     def report(self, prompt: ByType) -> list[Message]:
         view = self._view
-        self.begin_frame(prompt)
+        self.begin_frame(prompt, [*prompt.ack, *prompt.nak])
         view.report_stands = False
         said = self._placed([self._reporter.report(), *collect_outbox(view)])
         return self._with_standing(said + self._data.opening_tally())
@@ -74,7 +74,8 @@ class Stack:
     def plan(self, prompt: ByType) -> list[Message]:
         if prompt.frame:  # Its last report has stood.
             self.begin_frame(prompt)
-            self._is_at_rest &= not prompt.ack  # A late one shortens a queue after the report.
+            if prompt.ack:
+                self._settle_late(prompt)
         else:
             self._overhear(prompt)
         self._neighbourhood.hear(prompt.reports[0] if prompt.reports else {}, prompt.backlog)
@@ -120,8 +121,11 @@ class Stack:
         for meter in prompt.meter:
             self._neighbourhood.measure(meter)
         if prompt.ack:
-            self._is_at_rest = False
-            self._data.settle_late([*prompt.ack, *prompt.nak])
+            self._settle_late(prompt)
+
+    def _settle_late(self, prompt: ByType) -> None:
+        self._is_at_rest = False
+        self._data.settle_late([*prompt.ack, *prompt.nak])
 
     def _admission_rate(self, flow: OwnFlow, backlog_nats: float) -> float:
         rate = self._policy.admission_rate(self._view, flow, backlog_nats)

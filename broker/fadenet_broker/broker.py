@@ -29,7 +29,7 @@ from fadenet_broker.signalling.on_air import AirChannel
 from fadenet_broker.signalling.post import Post
 from fadenet_broker.transport.interface import Transport
 from fadenet_broker.validation import ReplyValidator
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.journal import Journal
 from fadenet_protocol.messages import Absent, Births, Frame, Message, Stop
 
@@ -196,7 +196,9 @@ class Broker:
             for packet in self._host_flows.births(slot, up) if self._host_flows else ():
                 births.setdefault(packet.header.source, []).append(packet)
             for node, packets in births.items():
-                openings[node] += (unchecked(Births, type="births", packets=tuple(packets)),)
+                openings[node] += (
+                    from_fields(Births, {"type": "births", "packets": tuple(packets)}),
+                )
         return openings
 
     def _new_gains(self, node: str, conditions: Conditions) -> OwnGains | None:

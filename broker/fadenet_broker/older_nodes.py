@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from typing import TypeVar
 
-from fadenet_protocol.base import Settings, unchecked
+from fadenet_protocol.base import Settings, from_fields
 from fadenet_protocol.messages import FEATURES, Data, Hello, Message
 
 _Model = TypeVar("_Model", bound=Settings)
@@ -70,4 +70,4 @@ def _with_whole_frames(messages: Iterable[Message]) -> list[Message]:
 
 
 def _lacking(model: _Model, key: str) -> _Model:
-    return unchecked(type(model), **{name: it for name, it in vars(model).items() if name != key})
+    return from_fields(type(model), {name: it for name, it in vars(model).items() if name != key})

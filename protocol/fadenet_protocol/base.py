@@ -25,7 +25,7 @@ class Settings(BaseModel):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            """An `unchecked` model leaves pydantic's own slots empty."""
+            """`from_fields` leaves pydantic's own slots empty."""
             if name == "__pydantic_fields_set__":
                 return set(vars(self))
             if name in ("__pydantic_extra__", "__pydantic_private__"):
@@ -38,16 +38,12 @@ _Fields = TypeVar("_Fields", bound=tuple[Any, ...])
 _new, _set_fields = object.__new__, vars(BaseModel)["__dict__"].__set__
 
 
-def unchecked(kind: type[_Model], **fields: Any) -> _Model:
-    """A model of values that this process made itself: all its fields, in their order.
-
-    Checking them again would take a tenth of a run, and so would pydantic's `model_construct`.
-    """
-    return from_fields(kind, fields)
-
-
 def from_fields(kind: type[_Model], fields: dict[str, Any]) -> _Model:
-    """`unchecked`, for a dict that the model may keep."""
+    """An unchecked model, which keeps this dict of all its fields, in their order.
+
+    It is for values that this process made itself. Checking them again would take a tenth of a
+    run, and so would pydantic's `model_construct`.
+    """
     model = _new(kind)
     _set_fields(model, fields)
     return model

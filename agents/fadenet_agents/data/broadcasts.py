@@ -10,7 +10,7 @@ from fadenet_agents.data.queues import Queues
 from fadenet_agents.data.sources import PacketSource
 from fadenet_agents.log import NodeLog
 from fadenet_agents.view import NodeView, Transmission
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Broadcast
 from fadenet_protocol.packets import EVERYONE, Piece, slot_room, split_items
 from fadenet_protocol.segments import to_units
@@ -86,7 +86,7 @@ class Broadcasts:
             ids = {piece.header.id: None for load in loads for piece in split_items(load)[1]}
             self._log.frames("broadcast", **radio, slots=slots, packets=list(ids))
         burst = {"sender": view.id, **radio, "packets": tuple(loads), "slots": slots}
-        return [unchecked(Broadcast, type="broadcast", **burst)]
+        return [from_fields(Broadcast, {"type": "broadcast", **burst})]
 
     def send_unasked(self) -> list[Broadcast]:
         """At full power and the slowest rate, from a random slot on, once a frame.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fadenet_agents.log import NodeLog
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import DropReason, Tally
 from fadenet_protocol.packets import ByteScale, Item, Piece
 from fadenet_protocol.segments import Segment
@@ -43,12 +43,14 @@ class Drops:
     ) -> Tally:
         """With all that was dropped since the last one."""
         dropped, reasons, self._segments, self._reasons = self._segments, self._reasons, [], []
-        return unchecked(
+        return from_fields(
             Tally,
-            type="tally",
-            admitted=tuple(admitted),
-            delivered=tuple(delivered),
-            dropped=tuple(dropped),
-            held=tuple(held),
-            reasons=tuple(reasons),
+            {
+                "type": "tally",
+                "admitted": tuple(admitted),
+                "delivered": tuple(delivered),
+                "dropped": tuple(dropped),
+                "held": tuple(held),
+                "reasons": tuple(reasons),
+            },
         )

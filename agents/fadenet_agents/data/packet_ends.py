@@ -10,7 +10,7 @@ from fadenet_agents.data.host import Host
 from fadenet_agents.data.reassembly import Reassembly, Timed
 from fadenet_agents.log import NodeLog
 from fadenet_agents.view import NodeView
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Broadcast, Data, Message, PacketTally
 from fadenet_protocol.packets import ByteScale, Piece, make_piece
 from fadenet_protocol.phases import ByType
@@ -102,14 +102,16 @@ class PacketEnds:
         """None if there is nothing to say."""
         if not ((dropped := self._drops.take_packets()) or born or delivered or held or unsent):
             return []
-        tally = unchecked(
+        tally = from_fields(
             PacketTally,
-            type="packet_tally",
-            born=tuple([packet.header for packet in born]),
-            delivered=tuple(delivered),
-            dropped=dropped,
-            held=tuple(held),
-            payloads=tuple(payloads),
-            unsent=tuple(unsent),
+            {
+                "type": "packet_tally",
+                "born": tuple([packet.header for packet in born]),
+                "delivered": tuple(delivered),
+                "dropped": dropped,
+                "held": tuple(held),
+                "payloads": tuple(payloads),
+                "unsent": tuple(unsent),
+            },
         )
         return [tally]

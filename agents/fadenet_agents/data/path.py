@@ -16,7 +16,7 @@ from fadenet_agents.data.sink import Sink
 from fadenet_agents.data.sources import Sources, own_sources
 from fadenet_agents.log import NodeLog
 from fadenet_agents.view import NodeView, Transmission
-from fadenet_protocol.base import UNITS_PER_NAT, unchecked
+from fadenet_protocol.base import UNITS_PER_NAT, from_fields
 from fadenet_protocol.messages import (
     Ack,
     Data,
@@ -92,11 +92,13 @@ class DataPath:
         self._born: list[Piece] = []
         self._inflow_nats: dict[str, dict[str, float]] = {}
 
-    def begin_frame(self, slots: int, prompt: ByType, rate_of: AdmissionRate) -> None:
+    def begin_frame(
+        self, slots: int, prompt: ByType, answers: Sequence[Ack | Nak], rate_of: AdmissionRate
+    ) -> None:
         """Settle the last frame's bursts, and admit this frame's data."""
         view, queues = self._view, self._queues
         self._slots, self._admitted, self._born = slots, [], []
-        self._arq.settle([*prompt.ack, *prompt.nak])
+        self._arq.settle(answers)
         view.acks, view.naks = self._arq.take_counts()
         if self._ends:  # What has expired makes room, and what is new may have expired too.
             self._arq.give_up("deadline", queues.take_expired(view.slot))
@@ -147,15 +149,17 @@ class DataPath:
         if not (loads := self._queues.take(destinations, slot_units, slots)):
             return None
         is_from_the_start = positions[len(loads) - 1] < len(loads)
-        return unchecked(
+        return from_fields(
             Data,
-            type="data",
-            sender=view.id,
-            receiver=str(choice.receiver),
-            power_w=choice.power_w,
-            rate_nats=choice.rate_nats,
-            packets=tuple(loads),
-            slots=None if is_from_the_start else tuple(positions[: len(loads)]),
+            {
+                "type": "data",
+                "sender": view.id,
+                "receiver": str(choice.receiver),
+                "power_w": choice.power_w,
+                "rate_nats": choice.rate_nats,
+                "packets": tuple(loads),
+                "slots": None if is_from_the_start else tuple(positions[: len(loads)]),
+            },
         )
 
     def send(self, burst: Data) -> None:

@@ -19,7 +19,7 @@ from fadenet_broker.radio.meter import burst_readings
 from fadenet_broker.roster import Roster
 from fadenet_broker.signalling.channel import ControlChannel
 from fadenet_broker.signalling.post import Post
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Ack, Broadcast, Data, Message, Nak
 from fadenet_protocol.packets import ByteScale, items_in
 from fadenet_protocol.phases import ByType
@@ -269,7 +269,7 @@ def _arrival(data: _Burst, good: Sequence[bool], power_w: float, knows_all: bool
     else:
         fields["packets"] = tuple(compress(data.packets, good))
         fields["slots"] = tuple(compress(data.slots, good))
-    return unchecked(type(data), **fields)
+    return from_fields(type(data), fields)
 
 
 def _as_digits(good: Sequence[bool]) -> str:

@@ -39,7 +39,7 @@ def test_a_receiver_that_acknowledges_everything_is_named(tmp_path, monkeypatch,
     def receive(stack, prompt):
         answers = honest(stack, prompt)
         if prompt.batch.slot >= 80 and any(
-            answer.type != "tally" and answer.sender == "b" for answer in answers
+            answer.type in ("ack", "nak") and answer.sender == "b" for answer in answers
         ):
             answers.append(
                 Ack(sender="b", receiver=told, slot=prompt.batch.slot, positions=tuple(range(9)))

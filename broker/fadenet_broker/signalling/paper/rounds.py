@@ -11,7 +11,7 @@ from fadenet_broker.plan import RunPlan
 from fadenet_broker.radio.tones import ToneSignal, unaddressed
 from fadenet_broker.signalling.paper.requests import Informant
 from fadenet_broker.signalling.tones import Measured, Sent, Tones
-from fadenet_protocol.base import unchecked
+from fadenet_protocol.base import from_fields
 from fadenet_protocol.messages import Listen, Message, Pilot, PriceSum, Sounding
 from fadenet_protocol.phases import ByType
 
@@ -67,12 +67,16 @@ class PaperRounds:
         links = [(sender, node) for node in senders for sender in senders[node]]
         measured = self._tones.play(2 * round - 1, self._standing(), sensing, links)
         self._soundings = {
-            node: unchecked(
+            node: from_fields(
                 Sounding,
-                type="sounding",
-                pilots=tuple(pilots.get(node, ())),
-                asked_by=tuple(askers.get(node, ())),
-                interference_w={sender: measured.by_link[sender, node] for sender in senders[node]},
+                {
+                    "type": "sounding",
+                    "pilots": tuple(pilots.get(node, ())),
+                    "asked_by": tuple(askers.get(node, ())),
+                    "interference_w": {
+                        sender: measured.by_link[sender, node] for sender in senders[node]
+                    },
+                },
             )
             for node in dict.fromkeys([node for _, node in measured.by_link])
         }
@@ -92,7 +96,9 @@ class PaperRounds:
         for node, listen in self._due(round).items():
             powers = prices.by_listener.get(node) if listen.prices else None
             woken[node] = (
-                [unchecked(PriceSum, type="price_sum", power_w=powers[1])] if powers else []
+                [from_fields(PriceSum, {"type": "price_sum", "power_w": powers[1]})]
+                if powers
+                else []
             )
         self._listens.pop(round, None)
         self._soundings, self._prices = {}, {}
