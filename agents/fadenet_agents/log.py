@@ -11,7 +11,7 @@ from fadenet_protocol.journal import Journal, last_line
 class NodeLog:
     def __init__(self, path: Path, node: str) -> None:
         self.slot = 0
-        self.detail = "frames"
+        self.set_detail("frames")
         self.path = str(path)
         self._node = node
         self._journal = Journal(path)
@@ -38,9 +38,8 @@ class NodeLog:
         if self.detail != "off":
             self._journal.write({"slot": self.slot, "node": self._node, "event": event, **values})
 
-    @property
-    def shows_rounds(self) -> bool:
-        return self.detail == "rounds"
+    def set_detail(self, detail: str) -> None:
+        self.detail, self.shows_rounds = detail, detail == "rounds"
 
 
 def _last_stop(path: Path) -> dict[str, Any]:

@@ -63,7 +63,9 @@ class Negotiator:
         """After the tones or the round that the policy has waited for."""
         round_done = prompt.batch.round
         self._view.notes = notes = list(prompt.note)
-        tones = {it.tone: Tone(np.array(it.own_w), np.array(it.rest_w)) for it in prompt.reading}
+        tones = {}
+        for reading in prompt.reading:
+            tones[reading.tone] = Tone(np.array(reading.own_w), np.array(reading.rest_w))
         if prompt.called:
             self._tones_done = 2 * round_done - 1
         interference_w, price = self._paper.hear(prompt)

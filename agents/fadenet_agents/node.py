@@ -79,7 +79,7 @@ class Node:
 
     def _join(self, prompt: ByType) -> list[Message]:
         (welcome,) = prompt.welcome
-        self._log.detail = welcome.log_detail
+        self._log.set_detail(welcome.log_detail)
         self._log.always("start", pid=os.getpid(), policy=welcome.policy, flows=welcome.flows)
         self._modules = modules = PolicyModules(self._policy_file) if self._policy_file else None
         policy = self._policy or make_policy(

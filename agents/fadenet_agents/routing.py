@@ -19,29 +19,39 @@ class _BackpressureLinks(UserList[Link]):
     @classmethod
     def of(cls, node: NodeView) -> "_BackpressureLinks":
         links = cls.__new__(cls)
-        links._prices = {name: node.prices.get(name, 0.0) for name in node.backlog_nats}
-        links._reports, links._gains = list(node.reports.values()), node.gains
-        heaviest = 0.0
-        for name, price in links._prices.items():
-            for report in links._reports if price > heaviest else ():
-                if (fall := price - report.price.get(name, 0.0)) > heaviest:
-                    heaviest = fall
-                    if fall >= price:  # No neighbour asks less than nothing.
+        prices, heaviest = node.prices, 0.0
+        links._prices = own = [(prices.get(name, 0.0), name) for name in node.backlog_nats]
+        links._reports = reports = list(node.reports.values())
+        links._gains = node.gains
+        own.sort(reverse=True)
+        for price, name in own:
+            if price <= heaviest:  # No neighbour asks less than nothing.
+                break
+            least = price
+            for report in reports:
+                if (asked := report.price.get(name, 0.0)) < least:
+                    least = asked
+                    if not asked:
                         break
+            if price - least > heaviest:
+                heaviest = price - least
         links.heaviest_weight = heaviest
         return links
 
-    _prices: dict[str, float]
+    _prices: list[tuple[float, str]]
     _reports: list[Backlog]
     _gains: Mapping[str, float]
 
     @cached_property
     def data(self) -> list[Link]:  # type: ignore[override]
         differentials: Differentials = {}
-        for destination, price in self._prices.items():
-            for report in self._reports:
-                if (fall := price - report.price.get(destination, 0.0)) > 0.0:
-                    differentials.setdefault(report.sender, []).append((fall, destination))
+        for report in self._reports:
+            asked, falls = report.price, []
+            for price, name in self._prices:
+                if (fall := price - asked.get(name, 0.0)) > 0.0:
+                    falls.append((fall, name))
+            if falls:
+                differentials[report.sender] = falls
         self.heaviest_weight = None  # From here on, the list may be changed.
         return heaviest_first(differentials, self._gains)
 
@@ -61,17 +71,22 @@ def backpressure_links(node: NodeView) -> Sequence[Link]:
 
 
 def heaviest_first(differentials: Differentials, gains: Mapping[str, float]) -> list[Link]:
-    for pairs in differentials.values():
+    ranked = []
+    for name, pairs in differentials.items():
         pairs.sort(reverse=True)
-    order = sorted(differentials, key=lambda name: (-differentials[name][0][0], name))
-    return [
-        Link(name, gains[name], {destination: drop for drop, destination in differentials[name]})
-        for name in order
-    ]
+        falls = {}
+        for fall, destination in pairs:
+            falls[destination] = fall
+        ranked.append((-pairs[0][0], name, Link(name, gains[name], falls)))
+    ranked.sort()
+    return [link for _, _, link in ranked]
 
 
 def link_to(node: NodeView, receiver: str) -> Link | None:
-    return next((link for link in node.links if link.receiver == receiver), None)
+    for link in node.links:
+        if link.receiver == receiver:
+            return link
+    return None
 
 
 def weight_of(node: NodeView, choice: Transmission | None) -> float:

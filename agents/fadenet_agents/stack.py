@@ -13,7 +13,7 @@ from fadenet_agents.radio.placement import place
 from fadenet_agents.reporting import Reporter
 from fadenet_agents.view import NodeView, collect_outbox, enter_frame
 from fadenet_protocol.limits import MAX_FRAME_SLOTS, MAX_RATE_NATS
-from fadenet_protocol.messages import Ack, Message, Nak, OwnFlow, Standing, Traffic
+from fadenet_protocol.messages import Ack, Data, Message, Nak, OwnFlow, Standing, Traffic
 from fadenet_protocol.phases import ByType
 
 _STANDING = Standing(holds=False), Standing(holds=True)
@@ -68,62 +68,60 @@ class Stack:
         view = self._view
         self.begin_frame(prompt, [*prompt.ack, *prompt.nak])
         view.report_stands = False
-        said = self._placed([self._reporter.report(), *collect_outbox(view)])
-        return self._with_standing(said + self._data.opening_tally())
+        said: Said = [self._reporter.report(), *collect_outbox(view)]
+        return self._reply(said, self._data.opening_tally())
 
     def plan(self, prompt: ByType) -> list[Message]:
         if prompt.frame:  # Its last report has stood.
             self.begin_frame(prompt)
-            if prompt.ack:
-                self._settle_late(prompt)
         else:
-            self._overhear(prompt)
+            for meter in prompt.meter:
+                self._neighbourhood.measure(meter)
+        if prompt.ack:
+            self._settle_late(prompt)
         self._neighbourhood.hear(prompt.reports[0] if prompt.reports else {}, prompt.backlog)
-        return self._with_standing(self._placed(self._negotiator.plan(prompt)))
+        return self._reply(self._negotiator.plan(prompt))
 
     def wake(self, prompt: ByType) -> list[Message]:
-        self._overhear(prompt)
-        return self._with_standing(self._placed(self._negotiator.wake(prompt)))
+        for meter in prompt.meter:
+            self._neighbourhood.measure(meter)
+        if prompt.ack:
+            self._settle_late(prompt)
+        return self._reply(self._negotiator.wake(prompt))
 
     def sound(self, prompt: ByType) -> list[Message]:
-        self._overhear(prompt)
+        for meter in prompt.meter:
+            self._neighbourhood.measure(meter)
         (sounding,) = prompt.sounding
-        return self._with_standing(self._placed(self._paper.sound(sounding, prompt.batch.round)))
+        return self._reply(self._paper.sound(sounding, prompt.batch.round))
 
     def receive(self, prompt: ByType) -> list[Message]:
         self._answers, tally = self._data.receive(prompt, self._paper.prices_sent_w)
         self._is_at_rest = False
-        return self._with_standing(self._placed(self._answers) + tally)
+        return self._reply(self._answers, tally)
 
     def audit(self, prompt: ByType) -> list[Message]:
         self._is_at_rest = False
-        return self._with_standing(self._data.audit([*prompt.ack, *prompt.nak]))
+        return self._reply((), self._data.audit([*prompt.ack, *prompt.nak]))
 
     def stop(self, prompt: ByType) -> None:
         self._view.slot = prompt.batch.slot
         self._view.backlog_nats = self._data.backlog_nats()
         self._policy.stop(self._view)
 
-    def _with_standing(self, said: list[Message]) -> list[Message]:
-        """Tells the broker when the last report begins to stand, and when it no longer does."""
-        if self._is_at_rest and said and said[-1].type == "data":
+    def _reply(self, said: Said, tallies: Sequence[Message] = ()) -> list[Message]:
+        """Also tells the broker when the last report begins to stand, and when it ceases to."""
+        messages = place(self._view, self._policy, said) if said else []
+        messages += tallies
+        if self._is_at_rest and messages and type(messages[-1]) is Data:
             self._is_at_rest = False
         if (stands := self._is_at_rest and self._reporter.stands()) != self._stands:
             self._stands = stands
-            said.append(_STANDING[stands])
-        return said
-
-    def _placed(self, said: Said) -> list[Message]:
-        return place(self._view, self._policy, said) if said else []
-
-    def _overhear(self, prompt: ByType) -> None:
-        """On the air, any prompt can bring measurements, and answers that were repeated."""
-        for meter in prompt.meter:
-            self._neighbourhood.measure(meter)
-        if prompt.ack:
-            self._settle_late(prompt)
+            messages.append(_STANDING[stands])
+        return messages
 
     def _settle_late(self, prompt: ByType) -> None:
+        """On the air, answers can be repeated within the frame."""
         self._is_at_rest = False
         self._data.settle_late([*prompt.ack, *prompt.nak])
 

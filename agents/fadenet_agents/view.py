@@ -30,7 +30,7 @@ from fadenet_protocol.messages import (
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Link:
     """A link to a neighbour that backpressure would use."""
 
@@ -43,7 +43,7 @@ class Link:
     @property
     def weight(self) -> float:
         """The largest price differential."""
-        return max(self.differentials.values(), default=0.0)
+        return max(falls.values()) if (falls := self.differentials) else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +91,7 @@ class Sense:
     tones the node then sleeps through the frame, and sends nothing, unless it is called."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Tone:
     """The power that a node measured in each sub-band of a tone."""
 
@@ -101,7 +101,7 @@ class Tone:
     """Of all other signals, and the noise."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Heard:
     """What a round brought. Arrays have one entry for each sounded fade."""
 
@@ -202,7 +202,10 @@ class NodeView:
         self.reasons: dict[str, object] = {}
         """What the policy has explained in this frame."""
         self._log = log
-        self._air = air
+        self._pattern = [
+            (layout, air.data_shares[place], len(layout.rounds))
+            for place, layout in enumerate(air.layout or ())
+        ]
         self._outbox: list[Placed] = []
         self._last_answers: Sequence[Ack | Nak] = ()
         self._extra: dict[str, Any] = {}
@@ -267,10 +270,9 @@ class NodeView:
 
 def enter_frame(view: NodeView, slot: int, last_answers: Sequence[Ack | Nak] = ()) -> None:
     view.slot, view._last_answers, view.reasons = slot, last_answers, {}
-    if pattern := view._air.layout:
+    if pattern := view._pattern:
         place = place_in_pattern(slot, view.frame_slots, len(pattern))
-        view.layout, view.data_share = pattern[place], view._air.data_shares[place]
-        view.max_rounds = len(view.layout.rounds)
+        view.layout, view.data_share, view.max_rounds = pattern[place]
 
 
 def collect_outbox(view: NodeView) -> list[Placed]:

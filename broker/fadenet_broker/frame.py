@@ -13,7 +13,7 @@ from fadenet_broker.signalling.senses import Senses
 from fadenet_broker.signalling.tones import NOTHING
 from fadenet_broker.validation import ReplyValidator
 from fadenet_protocol.layout import RoundLayout
-from fadenet_protocol.messages import Message
+from fadenet_protocol.messages import Frame, Message
 from fadenet_protocol.phases import ByType, Phase
 
 
@@ -149,4 +149,4 @@ class FramePlayer:
 
 
 def _is_plain(opening: Sequence[Message]) -> bool:
-    return len(opening) == 1 and opening[0].type == "frame" and opening[0].gains is None
+    return len(opening) == 1 and type(opening[0]) is Frame and opening[0].gains is None

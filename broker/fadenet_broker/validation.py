@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from fadenet_broker.data.validation import ROUNDING, DataValidator, check_radio
 from fadenet_broker.plan import RunPlan
 from fadenet_protocol.limits import MAX_NOTES_PER_REPLY
-from fadenet_protocol.messages import Radio, Signal
+from fadenet_protocol.messages import Ack, Nak, Place, Radio, Signal, Standing, ToneWish
 from fadenet_protocol.phases import ByType, ProtocolError
 
 _ONCE_A_REPLY = frozenset({"backlog", "pilot", "listen", "sense", "price", "tally", "packet_tally"})
+_NAMELESS = frozenset({Place, Standing, ToneWish})
+"""They name no node and no slot."""
 _OF_THE_PAPER = frozenset({"pilot", "listen", "interference", "price"})
 
 
@@ -29,10 +31,12 @@ class ReplyValidator:
         if len(reply.messages) >= len(by_type):  # One key holds the batch, so a type repeats.
             _check_counts(said)
         for message in reply.messages:
+            if type(message) in _NAMELESS:
+                continue
             fields = vars(message)
             if fields.get("sender", node) != node:
                 raise ProtocolError(f"it spoke as another node, {fields['sender']!r:.80}")
-            if message.type == "ack" or message.type == "nak":
+            if type(message) is Ack or type(message) is Nak:
                 self.data.check_answer(message, reply)
             elif fields.get("slot", reply.slot) != reply.slot:
                 raise ProtocolError(f"out of phase: a {message.type} for slot {fields['slot']}")

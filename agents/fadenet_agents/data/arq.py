@@ -11,8 +11,8 @@ from fadenet_agents.data.failures import FailureCounts
 from fadenet_agents.data.queues import Queues
 from fadenet_agents.log import NodeLog
 from fadenet_protocol.messages import Ack, DropReason, Nak
-from fadenet_protocol.packets import Item, Load, items_in
-from fadenet_protocol.segments import RangeSet, StreamKey, for_log
+from fadenet_protocol.packets import Item, Load, items_in, split_items
+from fadenet_protocol.segments import RangeSet, StreamKey, coalesce, for_log
 
 REMEMBERED_BURSTS = 64
 """How many unanswered bursts a late ACK can still release."""
@@ -32,10 +32,13 @@ class Burst:
         return answer.slot == self.slot and answer.sender == self.receiver
 
     def pop(self, positions: Iterable[int]) -> list[Load]:
-        return [self.loads.pop(position) for position in positions if position in self.loads]
+        loads = self.loads
+        return [loads.pop(position) for position in positions if position in loads]
 
     def note_spans(self) -> None:
-        for item in items_in(self.loads.values()):
+        segments, pieces = split_items(items_in(self.loads.values()))
+        items: list[Item] = [*coalesce(segments), *pieces]
+        for item in items:
             start, end = own = item.start, item.end
             low, high = self.spans.get(stream := item.stream_key, own)
             self.spans[stream] = start if start < low else low, end if end > high else high
@@ -44,13 +47,11 @@ class Burst:
         """The loads that hold any of this."""
         for stream, span in self.spans.items():
             if (ranges := data.get(stream)) and ranges.meets(*span):
-                self.loads = {
-                    position: load
-                    for position, load in self.loads.items()
-                    if not any(
-                        it.stream_key == stream and ranges.meets(it.start, it.end) for it in load
-                    )
-                }
+                for position, load in list(self.loads.items()):
+                    for it in load:
+                        if ranges.meets(it.start, it.end) and it.stream_key == stream:
+                            del self.loads[position]
+                            break
 
 
 class Arq:
@@ -77,7 +78,7 @@ class Arq:
         self._unanswered_below: dict[StreamKey, int] = {}
         """Most data that arrives is newer than any that went unanswered."""
         self._arrivals: list[Item] = []
-        self._counts = {"ack": 0, "nak": 0}
+        self._acks = self._naks = 0
 
     def send(
         self,
@@ -107,8 +108,8 @@ class Arq:
 
     def take_counts(self) -> tuple[int, int]:
         """How many loads got an ACK in time, and how many a NAK, since this was last asked."""
-        counts, self._counts = self._counts, {"ack": 0, "nak": 0}
-        return counts["ack"], counts["nak"]
+        counts, self._acks, self._naks = (self._acks, self._naks), 0, 0
+        return counts
 
     def settle(self, answers: Sequence[Ack | Nak]) -> None:
         """End the last frame's bursts with the answers that came."""
@@ -118,10 +119,11 @@ class Arq:
         for burst in bursts:
             for answer in answers:
                 if burst.is_answered_by(answer) and (loads := burst.pop(answer.positions)):
-                    self._counts[answer.type] += len(loads)
                     if answer.type == "ack":
+                        self._acks += len(loads)
                         self._log_ack(burst, loads, self._let_go(loads))
                     else:
+                        self._naks += len(loads)
                         self._keep_or_drop(burst, loads)
             if burst.loads:
                 self._log_answer("timeout", burst, list(burst.loads.values()))

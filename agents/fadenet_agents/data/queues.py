@@ -1,7 +1,7 @@
 """One queue for each destination, which may hold both a fluid and packets."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from fadenet_agents.data import packet_queue
 from fadenet_agents.data.fluid_queue import FluidQueue
@@ -32,7 +32,10 @@ class Queues:
         return self._limit_units - self.units_for(destination)
 
     def backlog_nats(self) -> dict[str, float]:
-        backlog = {name: it.units / UNITS_PER_NAT for name, it in self.fluids.items() if it.units}
+        backlog = {}
+        for name, fluid in self.fluids.items():
+            if fluid.units:
+                backlog[name] = fluid.units / UNITS_PER_NAT
         for name, queue in self.packets.items():
             if units := queue.units:
                 backlog[name] = backlog.get(name, 0.0) + units / UNITS_PER_NAT
@@ -51,7 +54,7 @@ class Queues:
     ) -> list[Item]:
         """Gives what overflows. Data in flight keeps its room, since it may come back."""
         overflow: list[Item] = []
-        away: Counter[str] = Counter()
+        away: defaultdict[str, int] = defaultdict(int)
         if self.is_limited:
             for item in in_flight:
                 size = item.end - item.start
@@ -115,7 +118,7 @@ class Queues:
         return held
 
     def _split_by_room(
-        self, arriving: Sequence[Segment], away: Counter[str]
+        self, arriving: Sequence[Segment], away: Mapping[str, int]
     ) -> tuple[list[Segment], list[Segment]]:
         """What fits, and what overflows. Streams lose the same share, each its newest data."""
         by_stream: Counter[tuple[str, str, int]] = Counter()

@@ -42,12 +42,12 @@ class GainEstimates:
         self._frames = 0
 
     def add(self, meter: Meter) -> None:
-        if self._known.issuperset(meter.senders):
-            self._senders += meter.senders
+        if self._known.issuperset(senders := meter.senders):
+            self._senders += senders
             self._readings += meter.readings
             return
         firsts = []
-        for sender, row in zip(meter.senders, METER_ROW.iter_unpack(meter.readings), strict=True):
+        for sender, row in zip(senders, METER_ROW.iter_unpack(meter.readings), strict=True):
             if sender in self._columns:
                 self._senders.append(sender)
                 self._readings += METER_ROW.pack(*row)

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from fadenet_agents.log import NodeLog
 from fadenet_agents.radio.gain_estimates import GainEstimates
 from fadenet_agents.view import NodeView
-from fadenet_protocol.messages import AirRules, Backlog, Meter
+from fadenet_protocol.layout import Timing
+from fadenet_protocol.messages import AirRules, Backlog, Meter, Radio
 
 REPORT_LIFETIME_FRAMES = 8
 
@@ -23,9 +24,11 @@ class Neighbourhood:
         self._last_heard: list[str] = []
         self._next_expiry_slot = 0
         self._estimates = None
+        self._weak_gain = 0.0
         if air.measured_gains and air.timing:
             frame_s = air.timing.slot_s * view.frame_slots
             self._estimates = GainEstimates(view.radio, view.fades, air.neighbour_snr_db, frame_s)
+            self._weak_gain = _weak_gain(view.radio, air.timing)
 
     def begin_frame(self, told: Mapping[str, tuple[float, float]] | None) -> None:
         if estimates := self._estimates:
@@ -87,17 +90,16 @@ class Neighbourhood:
         lifetime_slots = REPORT_LIFETIME_FRAMES * view.frame_slots
         oldest, too_old = view.slot, view.slot - lifetime_slots
         for name in silent:
-            if (sent_slot := view.reports[name].slot) > too_old:
-                oldest = min(oldest, sent_slot)
-            elif not self._is_seldom_heard(name):
-                del view.reports[name]
+            if (sent_slot := view.reports[name].slot) <= too_old:
+                if view.gains_from[name] >= self._weak_gain:
+                    del view.reports[name]
+            elif sent_slot < oldest:
+                oldest = sent_slot
         self._next_expiry_slot = oldest + lifetime_slots
 
-    def _is_seldom_heard(self, name: str) -> bool:
-        """Below 0 dB, or within 3 dB of the slowest mode's threshold, many reports are lost on
-        the air, so one lasts as long as its sender does."""
-        view, radio = self._view, self._view.radio
-        has_modes = view.timing and view.timing.mode_bits_per_symbol
-        weak_snr = 2.0 * radio.sinr_needed[0] if has_modes else 1.0
-        is_weak = view.gains_from[name] * radio.max_power_w < weak_snr * radio.noise_w
-        return is_weak and self._estimates is not None
+
+def _weak_gain(radio: Radio, timing: Timing) -> float:
+    """Below 0 dB, or within 3 dB of the slowest mode's threshold, many reports are lost on the
+    air, so one lasts as long as its sender does."""
+    weak_snr = 2.0 * radio.sinr_needed[0] if timing.mode_bits_per_symbol else 1.0
+    return weak_snr * radio.noise_w / radio.max_power_w

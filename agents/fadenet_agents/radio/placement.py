@@ -34,7 +34,7 @@ def place(node: NodeView, policy: Policy, said: Sequence[Message | Placed]) -> l
     current: tuple[int, ...] | None = None
     kinds = {} if node.layout is None else _KINDS
     for item in said:
-        message, wanted = item if isinstance(item, Placed) else (item, None)
+        message, wanted = item if isinstance(item, tuple) else (item, None)
         if kind := kinds.get(type(message)):
             wanted = policy.place(node, kind) if wanted is None else wanted
             mini_slots = None if wanted is None else tuple(map(int, wanted))

@@ -9,7 +9,17 @@ from fadenet_broker.radio.control import ANSWER_TURN, Turn
 from fadenet_broker.signalling.encoding import PACKET_BITS, Answer, Item, Request, encoded
 from fadenet_broker.signalling.post import Post
 from fadenet_protocol.base import from_fields
-from fadenet_protocol.messages import Backlog, Interference, Message, Pilot
+from fadenet_protocol.messages import (
+    Ack,
+    Backlog,
+    Interference,
+    Listen,
+    Message,
+    Nak,
+    Note,
+    Pilot,
+    Place,
+)
 
 STATED_POWER_BITS = 16
 
@@ -35,13 +45,13 @@ class Outboxes:
         outbox = self.waiting[node]
         place: Placement = None
         for message in messages:
-            if message.type == "place":
+            if type(message) is Place:
                 place = message.mini_slots
-            elif message.type == "backlog" or message.type == "pilot":
-                outbox[message.type] = message, place
-            elif message.type == "note":
+            elif type(message) is Backlog or type(message) is Pilot:
+                outbox[type(message)] = message, place
+            elif type(message) is Note:
                 outbox[len(outbox)] = message, place
-            elif message.type == "ack" or message.type == "nak":
+            elif type(message) is Ack or type(message) is Nak:
                 key = "answer", message.receiver, message.slot
                 good = self._positions.intersection(
                     message.positions if message.type == "ack" else ()
@@ -49,9 +59,9 @@ class Outboxes:
                 if key in outbox and isinstance(earlier := outbox[key][0], Answer):
                     good |= earlier.acknowledged
                 outbox[key] = Answer(node, message.receiver, message.slot, good), place
-            elif message.type == "interference":
+            elif type(message) is Interference:
                 outbox[message.type, message.receiver] = message, place
-            elif message.type == "listen" and message.ask:
+            elif type(message) is Listen and message.ask:
                 outbox[message.type] = Request(node, message.round, message.ask), place
 
     def empty(self, turn: Turn, mini_slots: int) -> list[Filled]:

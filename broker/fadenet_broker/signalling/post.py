@@ -9,7 +9,7 @@ import numpy as np
 
 from fadenet_broker.conditions import Conditions
 from fadenet_broker.faults.injector import FaultInjector, corrupted, scaled
-from fadenet_protocol.messages import Ack, Backlog, Control, Message, Reports
+from fadenet_protocol.messages import Ack, Backlog, Control, Message, Note, Reports
 
 
 class Post:
@@ -52,19 +52,19 @@ class Post:
         return report if factor == 1.0 else scaled(report, factor)
 
     def deliver(self, message: Control, receivers: Collection[str], slot: int) -> None:
-        box = self._boxes[_box(message)]
-        if message.type == "ack":
+        if type(message) is Ack:
             self.on_ack(message)
         if self._injector.threatens(message.type):
             receivers = self._deliver_with_faults(message, receivers, slot)
-        elif message.type == "backlog":
+        elif type(message) is Backlog:
             sender, tables = message.sender, self._reports
             for receiver in receivers:
                 tables[receiver][sender] = message
         else:
+            box = self._boxes[_box(message)]
             for receiver in receivers:
                 box[receiver].append(message)
-        if message.type == "note" and message.receiver is not None:
+        if type(message) is Note and message.receiver is not None:
             self.called.update(receivers)
 
     def _deliver_with_faults(
