@@ -152,9 +152,6 @@ class Route:
         """The positive ones by next hop, from the newest prices."""
         node, toll = self._node, self.toll
         onward = self._onward()
-        # Data does not go back to where it came from, while there is any other way.
-        lately = node.slot - EPOCH_FRAMES * node.frame_slots
-        onward = [it for it in onward if self._senders.get(it[0].name, lately) <= lately] or onward
         if node.queue_limit_nats < math.inf:
             most_nats = node.queue_limit_nats - min(backlog_nats, toll.burst_nats)
             onward = [it for it in onward if self._backlog_at(it[0].name) <= most_nats]
@@ -163,9 +160,6 @@ class Route:
         frames = max(backlog_nats / max(toll.inflow_nats, toll.burst_nats), toll.waited_frames + 1)
         if not self.is_greedy and (toll.is_light or frames < c.TARGET_FRAMES):
             onward = [min(onward, key=lambda it: it[0].careful_distance)]
-        else:
-            longest = c.STRETCH * self.ways.distance
-            onward = [it for it in onward if it[0].distance < longest] or onward
         price, _ = self._cheapest(onward)
         fill, falls = backlog_nats / toll.unit_nats, []
         for hop, their_price in onward:
@@ -210,15 +204,21 @@ class Route:
         return [advert for advert in map(self.ways.advert_from, self._senders) if advert]
 
     def _onward(self) -> Onward:
-        destination, reports, told = self.destination, self._node.reports, self.ways.told
-        onward = []
+        """While there is any other way, data neither goes back to where it came from, nor, if a
+        greedy flow feeds it, a long way round. λ must not count on a way that is not taken."""
+        node, destination, told = self._node, self.destination, self.ways.told
+        longest = c.STRETCH * self.ways.distance if self.is_greedy else math.inf
+        lately = node.slot - EPOCH_FRAMES * node.frame_slots
+        good: Onward = []
+        poor: Onward = []
         for hop in self.ways.next_hops:
-            if report := reports.get(name := hop[0]):
+            if report := node.reports.get(name := hop[0]):
+                is_good = hop[2] < longest and self._senders.get(name, lately) <= lately
                 if name == destination or KEY not in report.extra:
-                    onward.append((hop, report.price.get(destination, 0.0)))
+                    (good if is_good else poor).append((hop, report.price.get(destination, 0.0)))
                 elif name in told and (price := told[name][2]):
-                    onward.append((hop, price))
-        return onward
+                    (good if is_good else poor).append((hop, price))
+        return good or poor
 
     def _cheapest(self, onward: Onward) -> tuple[float, Quality | None]:
         """λ, and the hop that gives it."""
