@@ -3,7 +3,7 @@
 A burst is what a node's cheapest hop sends in one part of a frame.
 """
 
-TARGET_FRAMES = 5.0
+TARGET_FRAMES = 4.0
 """A relay steers its queue to so many frames of its own flow: its share of the delay. A source
 aims at half of it, and so does a queue in which other data waits behind a greedy flow's."""
 LEAST_BURSTS = 3.0

@@ -238,7 +238,6 @@ class Contest(Steps):
     ) -> tuple[Held, float]:
         """The call for a link, the reply that it expects, and its gain in the best part."""
         node, parts, supply_nats = self._node, self._parts, offer.supply_nats
-        sizes = [len(slots) / parts.slots_each for slots in parts.slots(self._reserved)]
         taken = set(self.host.guests) if node.half_duplex else set()
         for name, held in self.held.items():
             if name != offer.receiver:
@@ -257,7 +256,7 @@ class Contest(Steps):
             node.radio.max_power_w / node.nominal_power_w,
         )
         inrs = tuple(self._inrs.get(offer.receiver) or self._guess_inrs(offer.receiver))
-        responses = self._responder.fill(call, offer.snr, inrs, sizes)
+        responses = self._responder.fill(call, offer.snr, inrs, parts.sizes(self._reserved))
         numbers = tuple([it.number if it else 0 for it in responses])
         net = max([it.net for it in responses if it], default=0.0)
         return Held(offer, call, Reply(offer.snr, inrs, numbers, self._reserved)), net

@@ -62,8 +62,7 @@ class Host:
             ]
         )
         reserved = self._reserved | call.reserved
-        sizes = [len(slots) / parts.slots_each for slots in parts.slots(reserved)]
-        responses = self._responder.fill(call, snr, inrs, sizes)
+        responses = self._responder.fill(call, snr, inrs, parts.sizes(reserved))
         guests |= {part: (sender, it.price) for part, it in enumerate(responses) if it}
         return Reply(snr, inrs, tuple([it.number if it else 0 for it in responses]), reserved)
 

@@ -24,7 +24,8 @@ class LogCode:
     def code(self, value: float) -> int:
         if not value > 0.0:
             return 0
-        return round(min(max(self._steps * math.log2(value) + self._offset, 1.0), self.top))
+        steps = self._steps * math.log2(value) + self._offset
+        return 1 if steps < 1.0 else round(steps) if steps < self.top else self.top
 
     def value(self, code: float) -> float:
         return math.exp2((code - self._offset) / self._steps) if code else 0.0
@@ -147,23 +148,21 @@ def pack_adverts(adverts: Iterable[Advert]) -> bytes:
 def advert_of(report: Backlog, place: int, epoch_now: int) -> Advert | None:
     """That which goes with the report's price at this place."""
     packed = report.extra.get(KEY)
-    if type(packed) is not bytes or len(packed) < _HEAD.size:
-        return None
-    first = _HEAD.size + 2 * (packed[_HEAD.size - 1] & 127)
-    if len(packed) != first + _ADVERT_BYTES * len(report.price):
-        return None
-    start = first + _ADVERT_BYTES * place
-    return _advert(packed[start : start + _ADVERT_BYTES], epoch_now)
+    return (
+        _advert_at(packed, place, len(report.price), epoch_now) if type(packed) is bytes else None
+    )
 
 
 @lru_cache(maxsize=1_024)
-def _advert(packed: bytes, epoch_now: int) -> Advert:
-    bits = int.from_bytes(packed, "little")
+def _advert_at(packed: bytes, place: int, count: int, epoch_now: int) -> Advert | None:
+    first = len(packed) - _ADVERT_BYTES * count
+    if first < _HEAD.size or first != _HEAD.size + 2 * (packed[_HEAD.size - 1] & 127):
+        return None
+    start = first + _ADVERT_BYTES * place
+    bits = int.from_bytes(packed[start : start + _ADVERT_BYTES], "little")
     epoch = epoch_now - (epoch_now - (bits >> 24)) % EPOCHS
     distance, horizon = DISTANCE.value(bits & 4095), DISTANCE.value(bits >> 12 & 4095)
-    return Advert(
-        distance, epoch, horizon, (bits >> 32) / 16.0, *[bool(bits >> at & 1) for at in (31, 30)]
-    )
+    return Advert(distance, epoch, horizon, (bits >> 32) / 16.0, bits & 2**31 > 0, bits & 2**30 > 0)
 
 
 class Call(NamedTuple):

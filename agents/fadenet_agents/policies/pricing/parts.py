@@ -4,6 +4,7 @@ Each part has its own sub-bands in every tone, so one tone carries the pilots or
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,16 +29,11 @@ class Parts:
         self._bands = node.fades
         own_bands = np.arange(node.fades) % count == np.arange(count)[:, None]
         self._means = own_bands / own_bands.sum(axis=1, keepdims=True) / node.radio.noise_w
-        self._all_slots = [self._slots(part, 0) for part in range(count)]
+        self.slots = lru_cache(maxsize=8)(self._slots)
+        self.sizes = lru_cache(maxsize=8)(self._sizes)
 
     def slots_of_cells(self, cells: Iterable[int]) -> list[int]:
         return [slot for cell in cells for slot in self._slots_of_cell[cell]]
-
-    def slots(self, reserved: int) -> list[list[int]]:
-        """Those of each part, without the cells whose bits are set."""
-        if not reserved:
-            return self._all_slots
-        return [self._slots(part, reserved) for part in range(self.count)]
 
     def over_bands(self, by_part: Sequence[float]) -> list[float]:
         return [by_part[band % self.count] for band in range(self._bands)]
@@ -47,8 +43,16 @@ class Parts:
         heard = [tones[number].rest_w for number in numbers if number in tones]
         if not heard:
             return None
-        excess: list[float] = (self._means @ sum(heard[1:], heard[0]) / len(heard) - 1.0).tolist()
-        return excess
+        totals: list[float] = self._means.dot(sum(heard[1:], heard[0])).tolist()
+        return [total / len(heard) - 1.0 for total in totals]
 
-    def _slots(self, part: int, reserved: int) -> list[int]:
-        return self.slots_of_cells(it for it in self._cells_of_part[part] if not reserved >> it & 1)
+    def _slots(self, reserved: int) -> list[list[int]]:
+        """Those of each part, without the cells whose bits are set."""
+        return [
+            self.slots_of_cells([it for it in cells if not reserved >> it & 1])
+            for cells in self._cells_of_part
+        ]
+
+    def _sizes(self, reserved: int) -> list[float]:
+        """The share of each part that those cells leave."""
+        return [len(slots) / self.slots_each for slots in self.slots(reserved)]

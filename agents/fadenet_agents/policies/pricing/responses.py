@@ -75,27 +75,31 @@ class Responder:
         responses: list[Response | None] = [None] * len(sizes)
         # Under Rayleigh fading w μ q ÷ p never passes this, and most offers end here.
         hopeless = call.weight * snr * self._most_per_need if call.shape == RAYLEIGH else math.inf
-        if min(call.harms) > hopeless:
+        parts = [
+            part
+            for part, (size, inr, harm) in enumerate(zip(sizes, inrs, call.harms, strict=False))
+            if size and harm <= hopeless and BUSY not in (inr, harm)
+        ]
+        if not parts:
             return responses
         needs, rates = self._needs / snr, self._rates
-        left, last_rate, chances, chances_at = call.supply_nats, 0.0, needs, -1.0
-        for part, (size, inr, harm) in enumerate(zip(sizes, inrs, call.harms, strict=False)):
-            if not size or BUSY in (inr, harm) or harm > hopeless:
-                continue
-            if inr != chances_at:
-                exponents = rayleigh_exponent(needs, inr) if inr else needs
-                chances, chances_at = self._quality.useful(exponents, call.shape), inr
-            carried = np.minimum(rates, left / size)
-            nets = carried * (call.weight * chances - harm * self._costs)
-            best = int(nets.argmax())
-            net, chance = nets.item(best), chances.item(best)
+        met = np.array([(inrs[part], call.harms[part]) for part in parts])
+        chances = self._quality.useful(rayleigh_exponent(needs, met[:, :1]), call.shape)
+        per_nat = call.weight * chances - met[:, 1:] * self._costs
+        left, last_rate = call.supply_nats, 0.0
+        for row, best in enumerate((per_nat * rates).argmax(axis=1).tolist()):
+            part = parts[row]
+            if (supply := left / sizes[part]) < rates.item(best):
+                best = int((per_nat[row] * np.minimum(rates, supply)).argmax())
+            carried, chance = min(rates.item(best), supply), chances.item(row, best)
+            net = carried * per_nat.item(row, best)
             # A remainder that would leave a part half empty must beat the next claim outright.
-            least = call.next_claim * (1.0 if left < size * last_rate else c.PATIENCE)
+            least = call.next_claim * (1.0 if supply < last_rate else c.PATIENCE)
             if net > least and chance > USELESS_SHARE:
-                need, worth = needs.item(best), call.weight * chance * carried.item(best)
-                price = worth * need / (1.0 + need * inr)
+                need, worth = needs.item(best), call.weight * chance * carried
+                price = worth * need / (1.0 + need * inrs[part])
                 responses[part] = Response(self._numbers[best], net, price)
                 last_rate = rates.item(best)
-                if (left := left - size * last_rate) <= 0.0:
+                if (left := left - sizes[part] * last_rate) <= 0.0:
                     break
         return responses
