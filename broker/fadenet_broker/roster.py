@@ -126,16 +126,16 @@ class Roster:
         return said
 
     def _hash(self, node: str, messages: Sequence[Message]) -> None:
-        parts = []
+        parts, pack = [node.encode()], self._pack
         for message in map(without_payload, messages) if self._has_payloads else messages:
-            fields = vars(message)
-            if fields["type"] != "standing":  # Who is woken for a report changes no result.
-                parts.append(packed := self._pack(fields))
-                if fields["type"] in _ON_THE_AIR:
+            fields = message.__dict__
+            if (kind := fields["type"]) != "standing":  # Who is woken changes no result.
+                parts.append(packed := pack(fields))
+                if kind in _ON_THE_AIR:
                     self.control_messages += 1
                     self.control_bytes += len(packed)
-        if parts:
-            self.digest.update(node.encode() + b"".join(parts))
+        if len(parts) > 1:
+            self.digest.update(b"".join(parts))
 
     def _fail(self, node: str, slot: int, problem: str) -> None:
         self.failures.setdefault(node, NodeFailure(node, slot, problem))

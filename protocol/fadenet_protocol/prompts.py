@@ -75,24 +75,25 @@ class PromptDecoder:
             fields = msgpack.unpackb(payload, use_list=False)
             phase, slot = fields["phase"], fields["slot"]
             if fields["version"] == VERSION and phase in PHASES:
-                messages = tuple([self._message(it, slot) for it in fields["messages"]])
+                messages = self._messages(fields["messages"], slot)
                 return Batch(phase, slot, fields["round"], messages)
         except (ValueError, TypeError, KeyError, OverflowError, msgpack.UnpackException):
             pass  # The check says what is wrong.
         return decode(payload, MAX_PROMPT_BYTES)
 
-    def _message(self, fields: dict[str, Any], slot: int) -> Message:
-        message: Message
-        if (kind := fields["type"]) in _OF_EVERY_FRAME:
-            message = from_fields(_OF_EVERY_FRAME[kind], fields)
-        elif kind == "reports":
-            message = self._reports(fields["by_sender"], slot)
-        elif kind == "note":
-            fields["values"] = _read_only(fields["values"])
-            message = from_fields(Note, fields)
-        else:
-            message = _check(fields)
-        return message
+    def _messages(self, unpacked: Iterable[dict[str, Any]], slot: int) -> tuple[Message, ...]:
+        messages: list[Message] = []
+        for fields in unpacked:
+            if (kind := fields["type"]) in _OF_EVERY_FRAME:
+                messages.append(from_fields(_OF_EVERY_FRAME[kind], fields))
+            elif kind == "reports":
+                messages.append(self._reports(fields["by_sender"], slot))
+            elif kind == "note":
+                fields["values"] = _read_only(fields["values"])
+                messages.append(from_fields(Note, fields))
+            else:
+                messages.append(_check(fields))
+        return tuple(messages)
 
     def _reports(self, bodies: dict[str, bytes], slot: int) -> Reports:
         reports = Reports()

@@ -241,9 +241,10 @@ class DataPath:
     def _answer(
         self, data: Data, arrived: list[Item], price_w: Sequence[float] | None
     ) -> list[Ack | Nak]:
-        by_position = list(zip(data.positions, data.packets, strict=True))
-        good = tuple([at for at, load in by_position if load is not None])
-        bad = tuple([at for at, load in by_position if load is None])
+        good: list[int] = []
+        bad: list[int] = []
+        for position, load in zip(data.positions, data.packets, strict=True):
+            (bad if load is None else good).append(position)
         if self._log.detail != "off":
             self._log.frames(
                 "receive",
@@ -259,7 +260,7 @@ class DataPath:
             "slot": self._view.slot,
         }
         kinds = (Ack, good), (Nak, bad)
-        return [kind(**link, positions=positions) for kind, positions in kinds if positions]
+        return [kind(**link, positions=tuple(positions)) for kind, positions in kinds if positions]
 
     def _deliver(self, segments: list[Segment]) -> list[Segment]:
         fresh, refused = self._sink.accept(segments)

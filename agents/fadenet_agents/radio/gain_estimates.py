@@ -82,7 +82,7 @@ class GainEstimates:
             weights = np.minimum(heard, np.maximum(self._averaged - counts, self._frames))
             np.minimum(counts + weights, self._averaged, out=counts)
             gains[:] = self._moved(gains, errors * weights / (np.maximum(heard, 1) * counts))
-            silences[heard > 0] = 0.0
+            silences[columns] = 0.0
         # Young estimates are brought up to date more often.
         self._frames_per_update = min(2 * self._frames, self._averaged // UPDATES_PER_MEAN)
         self._senders, self._readings, self._frames = [], bytearray(), 0

@@ -40,7 +40,7 @@ def serve(node: Node, connection: Connection, on_prompt: Callable[[Batch], None]
             prompt = decode(channel.receive())
             if prompt.phase == "ping":
                 continue
-            if refusal := _refusal_in(prompt):
+            if prompt.phase == "stop" and (refusal := _refusal_in(prompt)):
                 node.stopped = refusal  # Not logged: the log may be that of the node's first copy.
                 return
             channel.send(encode(node.handle(prompt)))
@@ -53,8 +53,6 @@ def serve(node: Node, connection: Connection, on_prompt: Callable[[Batch], None]
 
 
 def _refusal_in(prompt: Batch) -> Stop | None:
-    if prompt.phase != "stop":
-        return None
     return next((m for m in prompt.messages if m.type == "stop" and m.reason == "refused"), None)
 
 

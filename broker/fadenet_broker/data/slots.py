@@ -39,6 +39,7 @@ _Hearing = tuple[list[bool], int, float]
 """Of one burst at one node: which loads it decodes, in how many it is deaf, and the power."""
 _Inboxes = defaultdict[str, list[Message]]
 _Burst = TypeVar("_Burst", Data, Broadcast)
+_DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
 class DataSlots:
@@ -273,7 +274,7 @@ def _arrival(data: _Burst, good: Sequence[bool], power_w: float, knows_all: bool
 
 
 def _as_digits(good: Sequence[bool]) -> str:
-    return "".join(["1" if is_good else "0" for is_good in good])
+    return bytes(good).translate(_DIGITS).decode()
 
 
 def _record(

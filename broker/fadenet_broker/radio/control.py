@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class ControlRadio:
         self._meter_keys = draws.node_keys(plan.seed, "packet meter", plan.ids)
         self._conditions: Conditions | None = None
         self._awake: Sequence[str] = ()
+        self.needed_nats = lru_cache(maxsize=4_096)(self._needed_nats)
         self.meters: defaultdict[str, tuple[list[str], bytearray]] = defaultdict(
             lambda: ([], bytearray())
         )
@@ -70,7 +72,7 @@ class ControlRadio:
         self._hears = np.ascontiguousarray((conditions.in_range & listening).T)
         self._gains, self._jamming_w = conditions.gains, conditions.jamming_w
 
-    def needed_nats(self, bits: int, symbols: int) -> float:
+    def _needed_nats(self, bits: int, symbols: int) -> float:
         """ln(1 + γ). It is infinite for a packet that no mode fits."""
         rate_nats, model = bits * math.log(2.0) / symbols, self._plan.link_model
         if not model.has_modes:

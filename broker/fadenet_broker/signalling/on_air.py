@@ -65,10 +65,10 @@ class AirChannel:
         when = Turn(self._slot, number, clock_slot, symbols := turn.mini_slot_symbols)
         if not (filled := self._outboxes.empty(when, turn.mini_slots)):
             return
-        needed_nats = self._radio.needed_nats
-        packets = [(*at, needed_nats(bits, symbols)) for at, (bits, _) in filled]
+        needed_nats, powers_w = self._radio.needed_nats, self._powers_w
+        packets = [(at, by, needed_nats(bits, symbols)) for (at, by), (bits, _) in filled]
         heard = self._radio.carry(when, packets)
-        sent_w = math.fsum([self._powers_w[sender] for _, sender, _ in packets])
+        sent_w = math.fsum([powers_w[sender] for _, sender, _ in packets])
         self.totals.energy_j += sent_w * symbols / self._plan.timing.bandwidth_hz
         self.totals.too_long += [needed for _, _, needed in packets].count(math.inf)
         decoders: dict[int, tuple[Item, Collection[str]]] = {}
@@ -76,9 +76,9 @@ class AirChannel:
             self._account(number, packet, listeners)
             for item in packet[1][1]:
                 nodes: Collection[str] = listeners.get("decoded", ())
-                if id(item) in decoders:  # A repeated item is delivered once.
-                    nodes = dict.fromkeys([*decoders[id(item)][1], *nodes])
-                decoders[id(item)] = item, nodes
+                if (key := id(item)) in decoders:  # A repeated item is delivered once.
+                    nodes = dict.fromkeys([*decoders[key][1], *nodes])
+                decoders[key] = item, nodes
         for item, nodes in decoders.values():
             if nodes:
                 self._deliver(item, nodes, clock_slot)
@@ -134,18 +134,19 @@ class AirChannel:
                 **listeners,
             }
         )
-        decoders = listeners.get("decoded", ())
         totals.bits += bits
-        totals.collided += len(listeners.get("collision", ()))
-        totals.collided += len(listeners.get("own_sending", ()))
-        totals.faded += len(listeners.get("fade", ()))
-        if addressees is None:
-            totals.attempts += sum(map(len, listeners.values()))
-            totals.decoded += len(decoders)
-        else:
+        for fate, nodes in listeners.items():
+            count = len(nodes)
+            if fate == "fade":
+                totals.faded += count
+            elif fate == "collision" or fate == "own_sending":
+                totals.collided += count
+            elif fate == "decoded":
+                totals.decoded += count if addressees is None else sum(map(nodes.count, addressees))
+            if addressees is None:
+                totals.attempts += count
+        if addressees:
             totals.attempts += len(addressees)
-            for node in addressees:
-                totals.decoded += node in decoders
 
 
 def _contents(items: Sequence[Item]) -> tuple[list[str], list[str] | None]:
