@@ -121,7 +121,8 @@ class FramePlayer:
     def _with_post(
         self, woken: Mapping[str, list[Message]], *boxes: str
     ) -> dict[str, list[Message]]:
-        return {node: self._channel.inbox(node, *boxes) + own for node, own in woken.items()}
+        inbox = self._channel.inbox
+        return {node: inbox(node, *boxes) + own for node, own in woken.items()} if woken else {}
 
     def _prompt(
         self, phase: Phase, round: int, inboxes: Mapping[str, Sequence[Message] | None]

@@ -35,21 +35,24 @@ class GainEstimates:
         self._columns: dict[str, int] = {}
         self._state = np.empty((3, 0))
         """For each neighbour: its gain, the packets in that mean, and its frames of silence."""
-        self._known: frozenset[str] = frozenset()
-        self._senders: list[str] = []
+        self._heard: list[int] = []
         self._readings = bytearray()
-        """With `_senders`, what has been measured since the last update."""
+        """What has been measured since the last update; `_heard` has the column of each row."""
         self._frames = 0
 
     def add(self, meter: Meter) -> None:
-        if self._known.issuperset(senders := meter.senders):
-            self._senders += senders
+        try:
+            self._heard += [*map(self._columns.__getitem__, meter.senders)]
+        except KeyError:
+            self._add_with_strangers(meter)
+        else:
             self._readings += meter.readings
-            return
+
+    def _add_with_strangers(self, meter: Meter) -> None:
         firsts = []
-        for sender, row in zip(senders, METER_ROW.iter_unpack(meter.readings), strict=True):
+        for sender, row in zip(meter.senders, METER_ROW.iter_unpack(meter.readings), strict=True):
             if sender in self._columns:
-                self._senders.append(sender)
+                self._heard.append(self._columns[sender])
                 self._readings += METER_ROW.pack(*row)
             else:
                 self._columns[sender] = len(self._columns)
@@ -59,7 +62,6 @@ class GainEstimates:
         errors = readings - self._expected(readings, interference_w, bits_per_symbol)
         gains, ones = self._moved(readings, errors), np.ones(len(firsts))
         self._state = np.hstack([self._state, [gains, ones, 0.0 * ones]])
-        self._known = frozenset(self._columns)
         self._publish()
 
     def end_frame(self) -> None:
@@ -68,13 +70,13 @@ class GainEstimates:
             self._update()
 
     def _update(self) -> None:
-        gains, counts, silences = state = self._state
+        state = self._state
+        gains, counts, silences = state[0], state[1], state[2]
         silences += self._frames
-        if senders := self._senders:
-            columns = np.fromiter(map(self._columns.__getitem__, senders), np.intp, len(senders))
-            power_w, interference_w, bits_per_symbol = (
-                np.frombuffer(self._readings, "<f4").reshape(-1, 3).T.astype(float)
-            )
+        if self._heard:
+            columns = np.fromiter(self._heard, np.intp, len(self._heard))
+            rows = np.frombuffer(self._readings, "<f4").astype(float)
+            power_w, interference_w, bits_per_symbol = rows[::3], rows[1::3], rows[2::3]
             expected = self._expected(gains[columns], interference_w, bits_per_symbol)
             errors = np.bincount(columns, power_w / self._power_w - expected, len(gains))
             heard = np.bincount(columns, minlength=len(gains))
@@ -85,12 +87,12 @@ class GainEstimates:
             silences[columns] = 0.0
         # Young estimates are brought up to date more often.
         self._frames_per_update = min(2 * self._frames, self._averaged // UPDATES_PER_MEAN)
-        self._senders, self._readings, self._frames = [], bytearray(), 0
-        if silences.max() >= SILENT_FRAMES:
+        self._heard, self._readings, self._frames = [], bytearray(), 0
+        if max(silences.tolist()) >= SILENT_FRAMES:
             is_kept = (silences < SILENT_FRAMES).tolist()
             names = [name for name, keep in zip(self._columns, is_kept, strict=True) if keep]
             self._columns = {name: column for column, name in enumerate(names)}
-            self._state, self._known = state[:, is_kept], frozenset(names)
+            self._state = state[:, is_kept]
         self._publish()
 
     def _expected(self, gains: Floats, interference_w: Floats, bits_per_symbol: Floats) -> Floats:

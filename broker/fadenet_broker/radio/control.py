@@ -1,7 +1,6 @@
 """Which control packets of a turn each node decodes, and what its meter reads on them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import itemgetter
@@ -56,9 +55,7 @@ class ControlRadio:
         self._conditions: Conditions | None = None
         self._awake: Sequence[str] = ()
         self.needed_nats = lru_cache(maxsize=4_096)(self._needed_nats)
-        self.meters: defaultdict[str, tuple[list[str], bytearray]] = defaultdict(
-            lambda: ([], bytearray())
-        )
+        self.meters: dict[str, tuple[tuple[str, ...], bytes]] = {}
         """By listener, the senders of the packets that it has decoded, and its `Meter`'s rows."""
 
     def begin_frame(self, conditions: Conditions, awake: Sequence[str]) -> None:
@@ -117,12 +114,14 @@ class ControlRadio:
 
     def _keep(self, senders: Numbers, rows: NDArray[np.float32], ends: list[list[int]]) -> None:
         count = ends[-1][1] if ends else 0
-        names, packed = self._names.take(senders[:count]).tolist(), rows[:count].tobytes()
+        names, packed = tuple(self._names.take(senders[:count]).tolist()), rows[:count].tobytes()
         meters, ids, size, start = self.meters, self._plan.ids, METER_ROW.size, 0
         for listener, end in ends:
-            own_names, own_rows = meters[ids[listener]]
-            own_names += names[start:end]
-            own_rows += packed[start * size : end * size]
+            old_names, old_rows = meters.get(node := ids[listener], ((), b""))
+            meters[node] = (
+                old_names + names[start:end],
+                old_rows + packed[start * size : end * size],
+            )
             start = end
 
     def _by_fate(self, fates: NDArray[np.int8]) -> list[Listeners]:

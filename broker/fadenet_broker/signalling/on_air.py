@@ -86,7 +86,7 @@ class AirChannel:
     def measurements(self, node: str) -> list[Message]:
         if not (measured := self._radio.meters.pop(node, None)):
             return []
-        fields = {"type": "meter", "senders": tuple(measured[0]), "readings": bytes(measured[1])}
+        fields = {"type": "meter", "senders": measured[0], "readings": measured[1]}
         return [from_fields(Meter, fields)]
 
     def inbox(self, node: str, *boxes: str) -> list[Message]:

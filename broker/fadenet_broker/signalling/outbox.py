@@ -68,7 +68,7 @@ class Outboxes:
         """Gives the packets by mini-slot and sender."""
         plan, index = self._plan, self._plan.index
         packets: dict[tuple[int, int], tuple[int, list[Item]]] = {}
-        words = draws.sequences(self._draw_keys, turn.serial, 1) if mini_slots > 1 else None
+        words = None
         for node, outbox in self.waiting.items():
             sender = index[node]
             for item, place in outbox.values():
@@ -78,9 +78,11 @@ class Outboxes:
                     continue
                 else:
                     bits, item = encoded(item, index, plan.frame_slots)
-                if words is None:
+                if mini_slots <= 1:
                     place = (0,)
                 elif not place:
+                    if words is None:
+                        words = draws.sequences(self._draw_keys, turn.serial, 1)
                     place = (words.item(sender),)
                 elif len(place) > 1:
                     place = [*{number % mini_slots for number in place}]

@@ -36,7 +36,7 @@ class Senses:
 
     def answer_calls(self, tone: int, called: Collection[str]) -> None:
         """A node on call that has a note now waits for this tone, and for no later one."""
-        for node in [node for node in called if node in self._on_call]:
+        for node in [node for node in called if node in self._on_call] if called else ():
             for later in self._on_call.pop(node).tones:
                 if later > tone:
                     del self._last_tones[later][node]
