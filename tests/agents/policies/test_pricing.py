@@ -33,8 +33,15 @@ def line(count, *pairs):
     }
 
 
-@pytest.mark.parametrize(("air", "least"), [("ideal", 0.9), ("real", 0.85)])
-@pytest.mark.parametrize("scenario", [None, line(4, (1, 4))])
+@pytest.mark.parametrize(
+    ("scenario", "air", "least"),
+    [
+        (None, "ideal", 0.93),
+        (None, "real", 0.93),
+        (line(4, (1, 4), (4, 1)), "ideal", 0.88),
+        (line(4, (1, 4), (4, 1)), "real", 0.82),
+    ],
+)
 def test_pricing_comes_close_to_the_optimum_with_short_queues(tmp_path, scenario, air, least):
     run = play(tmp_path, scenario, air=air, slots=6_400, log__detail="off")
     best = optimum(load_scenario(scenario, {"air": air}), certify=False).goodputs_nats_per_slot
@@ -73,7 +80,7 @@ def test_pricing_recovers_from_an_outage(tmp_path, kind, node):
     fault = {"kind": kind, "node": node, "start_slot": 1_000, "end_slot": 2_500}
     run = play(tmp_path, faults=[fault], air="real", warmup_slots=5_500, slots=8_000)
     best = optimum(load_scenario(None, {"air": "real"}), certify=False).goodputs_nats_per_slot
-    assert share_of_optimum(goodputs(run), best) > 0.85
+    assert share_of_optimum(goodputs(run), best) > 0.9
 
 
 def test_pricing_admits_nothing_while_it_knows_no_route(tmp_path):
@@ -201,6 +208,20 @@ def test_hidden_senders_take_turns(tmp_path, settings, each):
     flows = [{"source": name, "destination": "ap"} for name in "lr"]
     scenario = {"topology": links(tmp_path, "l,ap,85", "r,ap,85"), "flows": flows}
     assert min(goodputs(play(tmp_path / "run", scenario, slots=2_400, **settings))) > 0.85 * each
+
+
+@both_airs
+def test_hidden_senders_that_drown_each_others_receivers_take_turns(tmp_path, air):
+    topology = links(tmp_path, "a,x,90", "a,y,90", "b,x,90", "b,y,90")
+    flows = [{"source": "a", "destination": "x"}, {"source": "b", "destination": "y"}]
+    run = play(tmp_path / "run", {"topology": topology, "flows": flows}, air=air, slots=3_200)
+    assert min(goodputs(run)) > 0.7 * math.exp(-math.expm1(2) / 100)
+
+
+def test_a_hub_fills_its_frames_with_several_links(tmp_path):
+    flows = [{"source": "0", "destination": str(n)} for n in range(1, 7)]
+    run = play(tmp_path, ring(6) | {"flows": flows}, air="real", slots=3_200, log__detail="off")
+    assert sum(goodputs(run)) > 0.88 * 2 * math.exp(-math.expm1(2) * 30**3.5 / 1e7)
 
 
 @both_airs

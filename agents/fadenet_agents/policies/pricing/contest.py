@@ -30,8 +30,8 @@ from fadenet_agents.toolkit.steps import Steps, Waiting
 from fadenet_agents.view import Heard, NodeView, Transmission
 from fadenet_protocol.messages import Note
 
-FREE_PASSES = 3
-"""While signalling is free, a node revises its links in later steps. On the air it does not pay."""
+FREE_PASSES = 2
+"""While signalling is free, a node revises its links in a later step. On the air it does not pay."""
 
 
 class Station(NamedTuple):
@@ -88,18 +88,18 @@ class Contest(Steps):
         node, claims = self._node, self._claims
         own = claims.own, node.id
         rank = len([1 for other in claims.others if other > own])
-        lower = [code for code, name in claims.others if (code, name) < own]
+        lower = max([code for code, name in claims.others if (code, name) < own], default=0)
+        next_claim = FINE.value(lower) if claims.others else _best_beside(offers[:1], offers)
         stride, count = min(len(claims.others) + 1, round(c.STEPS / 2)), len(self._steps)
         step = rank if claims.others else self._draw_step()
         passes, least_passes = 0, 1 if node.layout else FREE_PASSES
         for tries in range(least_passes + SPARE_STEPS):
             if step >= count:
                 return
-            next_claim = 0.0 if passes else FINE.value(max(lower, default=0))
             told_rank = MOST_RANK if tries or step + 1 == count else min(rank, MOST_RANK)
             links = len(self.held)
             is_settled = yield from self._take_step(step, offers, next_claim, told_rank)
-            passes += is_settled
+            passes, next_claim = passes + is_settled, 0.0 if is_settled else next_claim
             if not is_settled:  # Hidden rivals would take every step together.
                 step += 1 + int(node.rng.random() * min(SPARE_STEPS, count - step - 1))
             elif passes < least_passes or (len(self.held) > links and self._has_more(offers)):
@@ -208,9 +208,8 @@ class Contest(Steps):
 
     def _has_more(self, offers: Sequence[Offer]) -> bool:
         """Whether it has a part to spare, and data that none of its links carries."""
-        carried = {name for held in self.held.values() for name in held.offer.destinations}
-        is_waiting = any(carried.isdisjoint(offer.destinations) for offer in offers)
-        return is_waiting and len(self._sending) < self._parts.count
+        taken = [held.offer for held in self.held.values()]
+        return len(self._sending) < self._parts.count and _best_beside(taken, offers) > 0.0
 
     def _choose(
         self, offers: Sequence[Offer], harms: Sequence[float], next_claim: float, rank: int
@@ -327,3 +326,9 @@ class Contest(Steps):
                 self._node.signal(tones, self._parts.over_bands(by_part), name)
             if not powers_w:
                 self._node.signal(tones, 0.0)
+
+
+def _best_beside(taken: Sequence[Offer], offers: Sequence[Offer]) -> float:
+    """The worth of the best offer that carries other data."""
+    carried = {name for offer in taken for name in offer.destinations}
+    return next((it.worth for it in offers if carried.isdisjoint(it.destinations)), 0.0)
