@@ -4,8 +4,9 @@ A burst is what a node's cheapest hop sends in one part of a frame.
 """
 
 TARGET_FRAMES = 4.0
-"""A relay steers its queue to so many frames of its own flow: its share of the delay. A source
-aims at half of it, and so does a queue in which other data waits behind a greedy flow's."""
+"""A relay steers its queue to so many frames of its own flow: its share of the delay."""
+SHORT_FRAMES = 2.5
+"""The same for a source, and for a queue in which other data waits behind a greedy flow's."""
 LEAST_BURSTS = 3.0
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0

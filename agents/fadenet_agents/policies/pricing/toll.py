@@ -69,11 +69,11 @@ class Toll:
     def steer_source(self, refused_nats: float, alpha: float, price: float) -> None:
         """As for a relay, at twice the pace. What found no room counts as queued. Once the toll is
         a negligible part of λ it no longer holds the source back, and sinks no further."""
-        self._aim(c.TARGET_FRAMES / 2.0, c.LEAST_BURSTS)
-        queued_nats = self.backlog_nats + c.TARGET_FRAMES / 2.0 * refused_nats
-        excess = (queued_nats - self._target_nats) / self.unit_nats
+        self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS)
+        queued_nats = self.backlog_nats + c.SHORT_FRAMES * refused_nats
+        excess = self._excess(queued_nats)
         step = min(excess, MOST_EXCESS / 2.0)
-        is_slack = queued_nats < 0.75 * self._target_nats
+        is_slack = excess < 0.0 and queued_nats < 0.75 * self._target_nats
         self._slack_frames = self._slack_frames + self._pace if is_slack else 0.0
         if self._slack_frames > SURVEY_FRAMES:
             haste = min(self._slack_frames / SURVEY_FRAMES, c.SLACK_GAIN)
@@ -86,10 +86,10 @@ class Toll:
     def steer_relay(self, air_price: float, is_greedy: bool, is_mixed: bool) -> None:
         """Proportional-integral control of the queue. An idle relay drifts to the going price."""
         if is_mixed:
-            self._aim(c.TARGET_FRAMES / 2.0, c.LEAST_BURSTS / 4.0)
+            self._aim(c.SHORT_FRAMES, c.LEAST_BURSTS / 4.0)
         full_nats = c.LIGHT_SHARE * self._node.frame_slots * self._goodput_nats
         busy = min(self.inflow_nats / full_nats, 1.0)
-        excess = (self.backlog_nats - self._target_nats) / self.unit_nats
+        excess = self._excess(self.backlog_nats)
         idle_level = math.log(c.IDLE_DISCOUNT * air_price)
         step = c.LEVEL_GAIN * min(excess, MOST_EXCESS)
         # The queue's trend damps the swing that levels in a row would have on a long path.
@@ -98,6 +98,11 @@ class Toll:
         level = self._level + self._pace * step
         # Data that is hurried never fills its queue, and its toll would sink without end.
         self._set(level if is_greedy else max(level, idle_level), 1.0 + c.PRESSURE_GAIN * excess)
+
+    def _excess(self, queued_nats: float) -> float:
+        """A long wait counts too, as a trickle would take ages to build a queue that wins."""
+        waited = max(c.SMOOTHING * self.waited_frames - 1.0, 0.0)
+        return (queued_nats - self._target_nats) / self.unit_nats + waited
 
     def _aim(self, frames: float, bursts: float) -> None:
         wanted_nats = frames * self._tries * self._outflow_nats
