@@ -102,7 +102,8 @@ class Toll:
     def _excess(self, queued_nats: float) -> float:
         """A long wait counts too, as a trickle would take ages to build a queue that wins."""
         waited = max(c.SMOOTHING * self.waited_frames - 1.0, 0.0)
-        return (queued_nats - self._target_nats) / self.unit_nats + waited
+        scale_nats = max(self._target_nats, self.unit_nats / 2.0)
+        return (queued_nats - self._target_nats) / scale_nats + waited
 
     def _aim(self, frames: float, bursts: float) -> None:
         wanted_nats = frames * self._tries * self._outflow_nats
