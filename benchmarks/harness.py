@@ -33,7 +33,7 @@ import fadenet
 from fadenet.theory import optimum, share_of_optimum
 
 FIRST_SEED = 101
-"""Tuning used lower seeds, the random layouts below 210 and from 1000, and no `large_layout`."""
+"""Tuning used lower seeds, random layouts below 210 and from 1000, and `large_layout` from 100."""
 RANDOM_LAYOUTS = range(210, 240)
 LARGE_LAYOUTS = range(12)
 MOVING_TIMES_S = 11, 13, 15, 17, 19

@@ -31,7 +31,7 @@ from fadenet_agents.view import Heard, NodeView, Transmission
 from fadenet_protocol.messages import Note
 
 FREE_PASSES = 2
-"""While signalling is free, a node revises its links in a later step. On the air it does not pay."""
+"""While signalling is free, a node revises its links in a later step. On air it does not pay."""
 
 
 class Station(NamedTuple):
