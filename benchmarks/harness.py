@@ -33,8 +33,8 @@ import fadenet
 from fadenet.theory import optimum, share_of_optimum
 
 FIRST_SEED = 101
-"""Tuning used lower seeds, random layouts below 210 and from 1000, and `large_layout` from 100."""
-RANDOM_LAYOUTS = range(210, 240)
+"""Tuning used lower seeds, random layouts below 240 and from 1000, and `large_layout` from 100."""
+RANDOM_LAYOUTS = range(250, 280)
 LARGE_LAYOUTS = range(12)
 MOVING_TIMES_S = 11, 13, 15, 17, 19
 """Moving nodes are held against the mean of the optima at these times of the measured half."""

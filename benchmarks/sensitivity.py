@@ -13,7 +13,7 @@ from fadenet_agents.policies.pricing import constants
 FACTORS = 0.7, 1.3
 CASES = {
     "reference": ("line-adaptive", "pairs-fixed"),
-    "random": ("210", "211"),
+    "random": ("250", "251"),
     "large": ("2",),
     "mixed": ("240",),
 }

@@ -119,7 +119,7 @@ def test_a_light_flow_beside_a_greedy_one_hardly_waits(tmp_path, air):
 
 
 def test_a_flow_with_a_hundredth_of_the_weight_is_not_starved(tmp_path):
-    heavy, light = goodputs(play(tmp_path, flows__0__weight=100))
+    heavy, light = goodputs(play(tmp_path, flows__0__weight=100, slots=12_000, log__detail="off"))
     assert heavy > 0.45
     assert 0.003 < light < 0.05
 
@@ -185,6 +185,20 @@ def test_a_link_that_works_one_way_only_is_given_up(tmp_path):
     scenario = {"topology": {"file": str(tmp_path / "links.csv")}, "air": "real", "slots": 4_000}
     scenario["flows"] = [{"source": "1", "destination": "3"}]
     assert goodputs(play(tmp_path / "run", scenario))[0] > 0.4
+
+
+def test_a_poor_direct_link_does_not_end_the_search_for_a_way_round(tmp_path):
+    """The way begins at a node that is farther from the destination than the source."""
+    topology = links(tmp_path, "s,d,112", "s,a,105", "a,b,100", "b,d,100")
+    flows = [{"source": "s", "destination": "d"}]
+    scenario = {"topology": topology, "flows": flows, "radio": {"rates_nats": [1.2]}}
+    run = play(tmp_path / "run", scenario, air="real", slots=2_400)
+    assert run.summary["flows"][0]["mean_hops"] > 2.9
+
+
+def test_a_hop_that_needs_many_tries_still_fills_its_air(tmp_path):
+    scenario = pair(100, radio={"rates_nats": [1.4]}, air="real", slots=12_000)
+    assert goodputs(play(tmp_path, scenario))[0] > 0.7 * 1.4 * math.exp(-math.expm1(1.4))
 
 
 def test_limited_queues_starve_no_flow(tmp_path):

@@ -7,7 +7,7 @@ TARGET_FRAMES = 4.0
 """A relay steers its queue to so many frames of its own flow: its share of the delay."""
 SHORT_FRAMES = 2.5
 """The same for a source, and for a queue in which other data waits behind a greedy flow's."""
-LEAST_BURSTS = 3.0
+LEAST_BURSTS = 2.5
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""

@@ -126,6 +126,8 @@ class Advert(NamedTuple):
     """Whether a greedy flow feeds that queue."""
     is_inelastic: bool = False
     """Whether any other flow does."""
+    is_seeking: bool = False
+    """Whether its best hop is so poor that even the nodes behind it should look for a way."""
 
 
 def pack_adverts(adverts: Iterable[Advert]) -> bytes:
@@ -138,7 +140,8 @@ def pack_adverts(adverts: Iterable[Advert]) -> bytes:
                 | it.epoch % EPOCHS << 24
                 | it.is_inelastic << 30
                 | it.is_greedy << 31
-                | min(round(16.0 * it.fill), 255) << 32
+                | it.is_seeking << 32
+                | min(round(16.0 * it.fill), 127) << 33
             ).to_bytes(_ADVERT_BYTES, "little")
             for it in adverts
         ]
@@ -162,7 +165,8 @@ def _advert_at(packed: bytes, place: int, count: int, epoch_now: int) -> Advert 
     bits = int.from_bytes(packed[start : start + _ADVERT_BYTES], "little")
     epoch = epoch_now - (epoch_now - (bits >> 24)) % EPOCHS
     distance, horizon = DISTANCE.value(bits & 4095), DISTANCE.value(bits >> 12 & 4095)
-    return Advert(distance, epoch, horizon, (bits >> 32) / 16.0, bits & 2**31 > 0, bits & 2**30 > 0)
+    flags = bits & 2**31 > 0, bits & 2**30 > 0, bits & 2**32 > 0
+    return Advert(distance, epoch, horizon, (bits >> 33) / 16.0, *flags)
 
 
 class Call(NamedTuple):

@@ -49,7 +49,7 @@ class Route:
         node, ways = self._node, self.ways
         ways.survey(qualities, has_strangers)
         self.horizon = ways.horizon
-        self.is_told = self.is_followed = ways.horizon > ways.distance
+        self.is_told = self.is_followed = ways.is_needed
         has_data = self.destination in node.backlog_nats or bool(self._senders)
         is_lost = (self.flows or has_data) and qualities and not ways.distance
         self._searches = self._searches + 1 if is_lost else 0
@@ -145,8 +145,10 @@ class Route:
     def tell(self) -> Advert:
         self.told_in, self._told_horizon = self._node.slot, self.horizon
         self._told_distance = distance = self.ways.distance if self.price else 0.0
-        feeds = self.is_greedy, self._is_inelastic
-        return Advert(distance, self.ways.epoch, self.horizon, self.toll.fill, *feeds)
+        hops = self.ways.next_hops
+        is_seeking = bool(hops and self._senders) and hops[0].quality.sure < 0.5
+        flags = self.is_greedy, self._is_inelastic, is_seeking
+        return Advert(distance, self.ways.epoch, self.horizon, self.toll.fill, *flags)
 
     def differentials(self, backlog_nats: float) -> list[tuple[str, float]]:
         """The positive ones by next hop, from the newest prices."""

@@ -15,12 +15,14 @@ MOST_EXCESS = 6.0
 _REFERENCE_FRAME_SLOTS = 32
 _LOG_RANGE = 70.0
 _NEGLIGIBLE_SHARE = 0.01
+_USUAL_TRIES, _FRAMES_FOR_A_TRY = 2.0, 2.5
+"""Data has one try a frame, so a lossy hop starves unless its queue grows with its tries."""
 
 
 class Toll:
     def __init__(self, node: NodeView, first: float) -> None:
         self._node = node
-        self._pace = self._tries = 1.0
+        self._pace, self._retry_frames = 1.0, 0.0
         self._frames_used = 1
         self._set(math.log(first), 1.0)
         self.backlog_nats = 0.0
@@ -52,8 +54,8 @@ class Toll:
         weight = min(max(c.SMOOTHING * frames, 1.0 / (1.0 + self._frames_used)), 1.0)
         self.inflow_nats += weight * (inflow_nats / frames - self.inflow_nats)
         self._outflow_nats += weight * (outflow_nats / frames - self._outflow_nats)
-        # Data has one try a frame, so a lossy hop needs the longer queue.
-        self._tries = min(max(hop.rate_nats / hop.goodput_nats / 2.0, 1.0), MOST_EXCESS / 2.0)
+        tries = hop.rate_nats / hop.goodput_nats
+        self._retry_frames = _FRAMES_FOR_A_TRY * max(tries - _USUAL_TRIES, 0.0)
         self._aim(c.TARGET_FRAMES, c.LEAST_BURSTS)
 
     @property
@@ -100,16 +102,19 @@ class Toll:
         self._set(level if is_greedy else max(level, idle_level), 1.0 + c.PRESSURE_GAIN * excess)
 
     def _excess(self, queued_nats: float) -> float:
-        """A long wait counts too, as a trickle would take ages to build a queue that wins."""
-        waited = max(c.SMOOTHING * self.waited_frames - 1.0, 0.0)
+        """A long wait counts too, as a trickle would take ages to build a queue that wins. For a
+        route's first data, any wait does."""
+        patience = 1.0 / c.SMOOTHING if self._frames_used > 1 else 0.0
+        waited = max(self.waited_frames - patience, 0.0) / c.TARGET_FRAMES
         scale_nats = max(self._target_nats, self.unit_nats / 2.0)
         return (queued_nats - self._target_nats) / scale_nats + waited
 
     def _aim(self, frames: float, bursts: float) -> None:
-        wanted_nats = frames * self._tries * self._outflow_nats
+        wanted_nats, retry_nats = (it * self._outflow_nats for it in (frames, self._retry_frames))
         least_nats, most_nats = bursts * self.burst_nats, self._node.queue_limit_nats / 2.0
-        self.unit_nats = min(max(wanted_nats, least_nats), most_nats)
-        self._target_nats = min(self.unit_nats, max(2.0 * wanted_nats, least_nats / 8.0))
+        self.unit_nats = min(max(wanted_nats + retry_nats, least_nats), most_nats)
+        slow_nats = max(2.0 * wanted_nats + retry_nats, least_nats / 8.0)
+        self._target_nats = min(self.unit_nats, slow_nats)
 
     def _set(self, level: float, pressure: float) -> None:
         self._level = min(max(level, -_LOG_RANGE), _LOG_RANGE)

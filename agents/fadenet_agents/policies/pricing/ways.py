@@ -42,6 +42,8 @@ class Ways:
         self.next_hops: list[NextHop] = []
         self.distance = self.horizon = 0.0
         """The horizon is what the neighbours that are farther away want of this node."""
+        self.is_needed = False
+        """Whether a neighbour could use a way through this node."""
         self.epoch, self._least_distance = -1, math.inf
 
     def advert_from(self, name: str) -> Advert | None:
@@ -73,14 +75,14 @@ class Ways:
                 for total, name, quality, it in closer
                 if self._is_feasible(it)
             ]
-        self.horizon = max(
-            [
-                it.horizon - 1.0 / quality.goodput_nats
-                for _, quality, it in heard
-                if not 0.0 < it.distance <= self.distance
-            ],
-            default=0.0,
-        )
+        wanted = [
+            (it.horizon - 1.0 / quality.goodput_nats, it.is_seeking)
+            for _, quality, it in heard
+            if it.is_seeking or not 0.0 < it.distance <= self.distance
+        ]
+        self.horizon = max(wanted, default=(0.0, False))[0]
+        is_asked = any(horizon > 0.0 for horizon, is_seeking in wanted if is_seeking)
+        self.is_needed = is_asked or self.horizon > self.distance
 
     def _is_feasible(self, advert: Advert) -> bool:
         if advert.epoch == self.epoch:
