@@ -13,6 +13,8 @@ from fadenet_protocol.range_counts import RangeCounts
 from fadenet_protocol.segments import RangeSet, make_segment, to_units
 
 _AFTER_THE_REPORT = ("decision", "send", "receive")
+_ROUNDING_UNITS = 100
+"""A queue counts its packets' bytes, and a log rounds each run of them to units."""
 
 
 class QueueLimits(Rule):
@@ -93,7 +95,7 @@ class QueueLimits(Rule):
 
     def _check(self, node: str, destination: str, units: int, slot: int) -> None:
         self._most_units = max(self._most_units, units)
-        if units > self._limit_units:
+        if units > self._limit_units + _ROUNDING_UNITS:
             raise OffenceError(
                 f"node {node} held {units / UNITS_PER_NAT:g} nats for node {destination}, and "
                 f"queues.limit_nats is {self._limit_units / UNITS_PER_NAT:g}",

@@ -5,6 +5,6 @@ import pytest
 from broker.faults.random_schedules import problem_with
 
 
-@pytest.mark.parametrize("seed", [*range(40), 101_763, 103_413])
+@pytest.mark.parametrize("seed", [*range(40), 101_763, 103_413, 302_493])
 def test_any_schedule_of_faults_leaves_a_valid_run(seed):
     assert problem_with(seed) is None
