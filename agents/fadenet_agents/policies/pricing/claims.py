@@ -16,8 +16,6 @@ from fadenet_agents.policies.pricing.toll import spending
 from fadenet_agents.toolkit.link_quality import SURVEY_FRAMES, LinkQuality
 from fadenet_agents.view import Link, NodeView
 
-_LOUD_INR = 6.0
-
 Reserve = Callable[[Sequence[Link]], tuple[tuple[Cell, ...], Mapping[str, float]]]
 """From the links, the cells to announce and the data that is left for the contest."""
 
@@ -70,9 +68,9 @@ class Claims:
         return COARSE.value(self.heads[name].usual_inr) if name in self.heads else 0.0
 
     def meet(self, inr: float, weight: float = 2.0 * c.SMOOTHING) -> None:
-        """Loud rivals are for prices to keep off: a link that foresaw them would ask too little."""
+        """Take a reading into `usual_inr`, as a running mean of logarithms."""
         usual = math.log1p(self.usual_inr)
-        self.usual_inr = math.expm1(usual + weight * (math.log1p(min(inr, _LOUD_INR)) - usual))
+        self.usual_inr = math.expm1(usual + weight * (math.log1p(min(inr, c.LOUD_INR)) - usual))
 
     def hear(self) -> None:
         """Once the reports are in, take the neighbours' geometric mean of the price of air, and

@@ -7,6 +7,8 @@ TARGET_FRAMES = 4.0
 """A relay steers its queue to so many frames of its own flow: its share of the delay."""
 SHORT_FRAMES = 2.5
 """The same for a source, and for a queue in which other data waits behind a greedy flow's."""
+RETRY_FRAMES = 2.5
+"""Data has one try a frame, so a queue needs this many more for each try past its hop's second."""
 LEAST_BURSTS = 2.5
 """A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
 FIRST_TOLL = 3.0
@@ -34,6 +36,8 @@ PATIENCE = 0.3
 """At its first step, a link leaves a part in which it gains less than this of the next claim."""
 FORESIGHT = 0.5
 """A link expects this share of its receiver's usual interference, and of what its sender hears."""
+LOUD_INR = 6.0
+"""Louder rivals are for prices to keep off: a link that foresaw them would ask too little."""
 PRICE_SCALE = 0.45
 """c ÷ the going price of air. More drowns the prices in noise, and less clips them at Pmax."""
 STEPS = 13

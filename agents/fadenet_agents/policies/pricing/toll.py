@@ -15,8 +15,6 @@ MOST_EXCESS = 6.0
 _REFERENCE_FRAME_SLOTS = 32
 _LOG_RANGE = 70.0
 _NEGLIGIBLE_SHARE = 0.01
-_USUAL_TRIES, _FRAMES_FOR_A_TRY = 2.0, 2.5
-"""Data has one try a frame, so a lossy hop starves unless its queue grows with its tries."""
 
 
 class Toll:
@@ -55,7 +53,7 @@ class Toll:
         self.inflow_nats += weight * (inflow_nats / frames - self.inflow_nats)
         self._outflow_nats += weight * (outflow_nats / frames - self._outflow_nats)
         tries = hop.rate_nats / hop.goodput_nats
-        self._retry_frames = _FRAMES_FOR_A_TRY * max(tries - _USUAL_TRIES, 0.0)
+        self._retry_frames = c.RETRY_FRAMES * max(tries - 2.0, 0.0)
         self._aim(c.TARGET_FRAMES, c.LEAST_BURSTS)
 
     @property
