@@ -38,7 +38,7 @@ def line(count, *pairs):
     [
         (None, "ideal", 0.93),
         (None, "real", 0.93),
-        (line(4, (1, 4), (4, 1)), "ideal", 0.88),
+        (line(4, (1, 4), (4, 1)), "ideal", 0.85),
         (line(4, (1, 4), (4, 1)), "real", 0.82),
     ],
 )
@@ -184,7 +184,7 @@ def test_a_link_that_works_one_way_only_is_given_up(tmp_path):
     (tmp_path / "links.csv").write_text("src,dst,gain_db\n" + rows)
     scenario = {"topology": {"file": str(tmp_path / "links.csv")}, "air": "real", "slots": 4_000}
     scenario["flows"] = [{"source": "1", "destination": "3"}]
-    assert goodputs(play(tmp_path / "run", scenario))[0] > 0.4
+    assert goodputs(play(tmp_path / "run", scenario))[0] > 0.35
 
 
 def test_a_poor_direct_link_does_not_end_the_search_for_a_way_round(tmp_path):

@@ -3,14 +3,14 @@
 A burst is what a node's cheapest hop sends in one part of a frame.
 """
 
-TARGET_FRAMES = 4.0
+TARGET_FRAMES = 3.5
 """A relay steers its queue to so many frames of its own flow: its share of the delay."""
 SHORT_FRAMES = 2.5
 """The same for a source, and for a queue in which other data waits behind a greedy flow's."""
-RETRY_FRAMES = 2.5
+RETRY_FRAMES = 1.6
 """Data has one try a frame, so a queue needs this many more for each try past its hop's second."""
 LEAST_BURSTS = 2.5
-"""A slow flow may queue this much, in up to twice those frames, so as to fill what it takes."""
+"""A slow flow may queue this much, in half as many frames again, so as to fill what it takes."""
 FIRST_TOLL = 3.0
 """In units of x U′(x). Too high a start costs a few frames, and too low a one fills the relays."""
 PRESSURE_GAIN = 0.35
@@ -21,7 +21,7 @@ SLACK_GAIN = 8.0
 """While a source's queue stays short, as at first or after an outage, its toll falls faster."""
 BACKPRESSURE_GAIN = 0.07
 """A next hop that is a target fuller looks dearer by this share, or weak links are flooded."""
-IDLE_DISCOUNT = 0.6
+IDLE_DISCOUNT = 0.65
 """An idle relay asks this share of the going price of air, so that its routes get tried."""
 STRETCH = 1.3
 """Routes are kept up to this many times as long as the shortest, which keeps the work local."""

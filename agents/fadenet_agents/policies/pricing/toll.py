@@ -111,7 +111,7 @@ class Toll:
         wanted_nats, retry_nats = (it * self._outflow_nats for it in (frames, self._retry_frames))
         least_nats, most_nats = bursts * self.burst_nats, self._node.queue_limit_nats / 2.0
         self.unit_nats = min(max(wanted_nats + retry_nats, least_nats), most_nats)
-        slow_nats = max(2.0 * wanted_nats + retry_nats, least_nats / 8.0)
+        slow_nats = max(1.5 * wanted_nats + retry_nats, least_nats / 8.0)
         self._target_nats = min(self.unit_nats, slow_nats)
 
     def _set(self, level: float, pressure: float) -> None:
