@@ -1,6 +1,7 @@
 """What the benchmarks of quality share: sets of cases, their optima, and a pool that runs them."""
 
 import argparse
+import atexit
 import hashlib
 import json
 import logging
@@ -198,6 +199,7 @@ class Bench:
         if self.arguments.keep:
             self.arguments.keep.mkdir(parents=True, exist_ok=True)
         self._pool = ProcessPoolExecutor(self.arguments.workers)
+        atexit.register(self._pool.shutdown)  # A pool that is collected at exit prints an error.
 
     def map(self, function: Callable, calls: list[tuple]) -> list:
         futures = [self._pool.submit(_kept, self.arguments.keep, function, it) for it in calls]
